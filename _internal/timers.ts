@@ -1,0 +1,59 @@
+/** What `setTimeout` and `setInterval` return, which differs between runtimes. */
+export type Timer = ReturnType<typeof setTimeout>;
+
+/** The longest delay that `setTimeout` takes; a longer one fires at once. */
+export const MAX_DELAY = 2 ** 31 - 1;
+
+/** Stops a housekeeping timer from keeping the process alive. */
+export function unref(timer: Timer): Timer {
+  const handle: unknown = timer;
+  if (typeof handle === "number") {
+    const { Deno } = globalThis as { Deno?: { unrefTimer(id: number): void } };
+    Deno?.unrefTimer(handle);
+  } else {
+    (handle as { unref?(): void }).unref?.();
+  }
+  return timer;
+}
+
+/**
+ * Calls `callback` after `ms`, which may be longer than `setTimeout` allows, or `Infinity`.
+ * Returns a function that cancels the call.
+ */
+export function after(ms: number, callback: () => void, { keepAlive = true } = {}): () => void {
+  let timer: Timer;
+  const arm = (left: number): void => {
+    timer = left > MAX_DELAY
+      ? setTimeout(() => arm(left - MAX_DELAY), MAX_DELAY)
+      : setTimeout(callback, left);
+    if (!keepAlive) unref(timer);
+  };
+  arm(ms);
+  return () => clearTimeout(timer);
+}
+
+/** Resolves after `ms`, or rejects with the signal's reason. */
+export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
+  let cancel: () => void;
+  const elapsed = new Promise<void>((resolve) => cancel = after(ms, resolve));
+  return untilAborted(elapsed, signal).finally(() => cancel());
+}
+
+/** Settles as `work` does, or rejects with the signal's reason. The work itself goes on. */
+export function untilAborted<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
+  if (!signal) return work;
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(signal.reason);
+    if (signal.aborted) abort();
+    else signal.addEventListener("abort", abort, { once: true });
+    work.then(resolve, reject).finally(() => signal.removeEventListener("abort", abort));
+  });
+}
+
+/** Settles as `work` does, or rejects with `timedOut()` after `ms`. The work itself goes on. */
+export function withDeadline<T>(work: Promise<T>, ms: number, timedOut: () => Error): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const cancel = after(ms, () => reject(timedOut()));
+    work.finally(cancel).then(resolve, reject);
+  });
+}

@@ -1,0 +1,120 @@
+// Finds the outside programs that tests need, and runs them as child processes.
+import { spawn } from "node:child_process";
+import { existsSync } from "node:fs";
+import { type AddressInfo, createServer } from "node:net";
+import { delimiter, join } from "node:path";
+import process from "node:process";
+import { setTimeout as delay } from "node:timers/promises";
+
+const INSTALL = {
+  "redis-server": "apt-get install redis-server",
+  etcd: "apt-get install etcd-server",
+  chromium: "apt-get install chromium",
+  promtool: "apt-get install prometheus",
+  openssl: "apt-get install openssl",
+  go: "apt-get install golang-go",
+  wrk: "apt-get install wrk",
+  git: "apt-get install git",
+  node: "apt-get install nodejs",
+  npm: "apt-get install npm",
+  bun: "npm install -g bun",
+};
+
+export type Program = keyof typeof INSTALL;
+
+/** The full path of a program on PATH. */
+export function which(program: Program): string | undefined {
+  return (process.env.PATH ?? "").split(delimiter).map((dir) => join(dir, program))
+    .find((path) => existsSync(path));
+}
+
+/** Says which of the programs are missing and how to install them; `undefined` if none is. */
+export function missing(programs: Program[]): string | undefined {
+  const absent = programs.filter((program) => !which(program));
+  return absent.map((program) => `needs ${program}: ${INSTALL[program]}`).join("; ") || undefined;
+}
+
+/** A loopback port that is free now. */
+export function freePort(): Promise<number> {
+  return new Promise((resolve, reject) => {
+    const server = createServer().on("error", reject).listen(0, "127.0.0.1", () => {
+      const { port } = server.address() as AddressInfo;
+      server.close(() => resolve(port));
+    });
+  });
+}
+
+/** Polls until `check` gives something truthy, and returns it. A throw counts as "not yet". */
+export async function eventually<T>(
+  check: () => T | Promise<T>,
+  timeout = 20_000,
+): Promise<NonNullable<T>> {
+  const deadline = performance.now() + timeout;
+  let cause: unknown;
+  do {
+    try {
+      const result = await check();
+      if (result) return result;
+    } catch (error) {
+      cause = error;
+    }
+    await delay(20);
+  } while (performance.now() < deadline);
+  throw new Error(`Still not true after ${timeout} ms: ${check}`, { cause });
+}
+
+export interface Child {
+  /** Standard output and error so far. */
+  output(): string;
+  /** Waits until the output matches. */
+  waitFor(pattern: RegExp, timeout?: number): Promise<RegExpMatchArray>;
+  /** The exit code, or the name of the signal that ended the process. */
+  exited: Promise<number | string>;
+  signal(name: NodeJS.Signals): void;
+  /** Ends the process at once and waits for that. */
+  kill(): Promise<void>;
+  [Symbol.asyncDispose](): Promise<void>;
+}
+
+/** Starts a process and collects its output. */
+export function start(
+  command: string,
+  args: string[],
+  { cwd, env }: { cwd?: string; env?: Record<string, string> } = {},
+): Child {
+  const child = spawn(command, args, {
+    cwd,
+    env: { ...process.env, NO_COLOR: "1", ...env },
+    stdio: ["ignore", "pipe", "pipe"],
+  });
+  let output = "";
+  for (const stream of [child.stdout, child.stderr]) {
+    stream.setEncoding("utf8").on("data", (text) => output += text);
+  }
+  let ended = false;
+  const exited = new Promise<number | string>((resolve, reject) => {
+    child.on("error", reject).on("close", (code, signal) => resolve(code ?? signal ?? -1));
+  }).finally(() => ended = true);
+  const signal = (name: NodeJS.Signals): void => {
+    if (child.pid && child.exitCode === null && !child.signalCode) process.kill(child.pid, name);
+  };
+  const kill = async (): Promise<void> => {
+    signal("SIGKILL");
+    await exited;
+  };
+  const waitFor = async (pattern: RegExp, timeout = 60_000): Promise<RegExpMatchArray> => {
+    await eventually(() => ended || output.match(pattern), timeout).catch(() => {});
+    const match = output.match(pattern);
+    if (!match) throw new Error(`${command} never printed ${pattern}. It printed:\n${output}`);
+    return match;
+  };
+  return { output: () => output, waitFor, exited, signal, kill, [Symbol.asyncDispose]: kill };
+}
+
+/** Runs a process to its end and returns its output. Throws, with the output, if it fails. */
+export async function run(...args: Parameters<typeof start>): Promise<string> {
+  const child = start(...args);
+  const status = await child.exited;
+  if (status === 0) return child.output();
+  throw new Error(`${args[0]} ${args[1].join(" ")} ended with ${status}:\n${child.output()}`);
+}
