@@ -1,0 +1,145 @@
+import type { Duration } from "../_internal/duration.ts";
+import type { ActionName, Controller } from "./controller.ts";
+import type { Flash } from "./flash.ts";
+import type { BodySchema } from "./schema.ts";
+import type { Session } from "./session.ts";
+
+/** The parameters of a pattern that isn't known to the type checker. */
+export type Params = Record<string, string>;
+
+/** The attributes of a cookie. */
+export interface CookieOptions {
+  /** How long the browser keeps it: milliseconds, or text such as `"7d"`. Default: until it quits. */
+  maxAge?: Duration;
+  /** When the browser drops it. */
+  expires?: Date;
+  /** Default: `/`. */
+  path?: string;
+  /** Default: only the host that set it. */
+  domain?: string;
+  /** Hides it from scripts. Default: true. */
+  httpOnly?: boolean;
+  /** Keeps it off plain HTTP. Default: true when the request came over HTTPS. */
+  secure?: boolean;
+  /** Default: `"lax"`. */
+  sameSite?: "lax" | "strict" | "none";
+  /** Keeps a separate copy for each site that embeds this one. */
+  partitioned?: boolean;
+}
+
+/** How `ctx.render` puts a page together, and the response's status and headers. */
+export interface RenderOptions extends ResponseInit {
+  /** A view that shows the page as `{{.LayoutContent}}`. */
+  layout?: string;
+  /** Further views for the layout, by the name under which it shows them. */
+  layoutSections?: Record<string, string>;
+  /** A folder given to `app.addViewPath`, in place of `viewsPath`. */
+  viewPath?: string;
+}
+
+/**
+ * One request, as filters, middleware and handlers see it.
+ *
+ * @example
+ * ```ts
+ * import { createApp } from "@waggle/kit/web";
+ *
+ * const app = await createApp();
+ * app.get("/user/:id:int", (ctx) => {
+ *   ctx.headers.set("cache-control", "no-store");
+ *   return ctx.json({ id: Number(ctx.params.id), tab: ctx.query("tab") ?? "profile" });
+ * });
+ * ```
+ */
+export interface Context<P = Params> {
+  /** The request. Its body can still be read after `readText` and its like. */
+  readonly request: Request;
+  /** The request's method, such as `"GET"`. */
+  readonly method: string;
+  /**
+   * The path that filters and routes match: decoded, with no empty or dot segment and no final
+   * slash, and in lower case if `routerCaseSensitive` is off. Control characters and `% / \ ? #`
+   * inside a segment stay escaped.
+   */
+  readonly path: string;
+  /** The URL that the client asked for, with the proxy's scheme and host under `trustProxy`. */
+  readonly url: URL;
+  /** The client's address, by `trustProxy`; `undefined` if no server passed the request in. */
+  readonly ip: string | undefined;
+  /** Whether the client used HTTPS, by `trustProxy`. */
+  readonly secure: boolean;
+  /** The pattern's parameters, decoded. `*` is `splat`; `*.*` is `path` and `ext`. */
+  readonly params: P;
+  /** Values that filters, the controller and its view share. */
+  data: Record<string, unknown>;
+  /** Headers to add to the response, whichever it turns out to be. */
+  readonly headers: Headers;
+  /** The response so far. */
+  response: Response | undefined;
+  /** The visitor's session. Throws unless `sessionOn` is set. */
+  readonly session: Session;
+  /** Messages from the previous request, and for the next. */
+  readonly flash: Flash;
+
+  /** The first value of a query parameter. `ctx.url.searchParams` has them all. */
+  query(name: string): string | undefined;
+  /** The value of a cookie that the client sent. */
+  cookie(name: string): string | undefined;
+  /** Adds a cookie to the response. */
+  setCookie(name: string, value: string, options?: CookieOptions): void;
+  /** Tells the browser to drop a cookie. Give the `path` and `domain` that it was set with. */
+  deleteCookie(name: string, options?: CookieOptions): void;
+
+  /** The body. Like the other readers it can be called again, and gives 413 past `maxMemory`. */
+  readBytes(): Promise<Uint8Array>;
+  /** The body as text, in the request's charset or else UTF-8. */
+  readText(): Promise<string>;
+  /** The body as JSON, or 400. `Value` is your claim about it; `bind` checks instead. */
+  readJson<Value = unknown>(): Promise<Value>;
+  /** A URL-encoded or multipart form, with uploads as `File`s. */
+  readForm(): Promise<FormData>;
+  /**
+   * Checks a JSON body or a form (for GET, the query) against a Standard Schema, or reads it into a
+   * new instance of a form class. A body that doesn't fit gives 400 with the fields at fault.
+   */
+  bind<Output>(schema: BodySchema<Output>): Promise<Output>;
+  /** Reads the body into a new instance of a class, by the names that `renderform` gives it. */
+  bind<Form extends object>(formClass: new () => Form): Promise<Form>;
+
+  /** A token for the `_xsrf` field or the `X-XSRF-Token` header. Needs `enableXsrf`. */
+  xsrfToken(): string;
+  /** In a filter: lets this request through without an XSRF token, as a webhook needs. */
+  skipXsrf(): void;
+  /**
+   * In a filter before the handler: sends the request to a controller's method, in place of any
+   * route. The method defaults to the one named for the request's.
+   */
+  dispatch<C extends Controller>(controller: new () => C, method?: ActionName<C>): void;
+  /** The path of a route; see `App.urlFor`. */
+  urlFor(endpoint: string, ...pairs: unknown[]): string;
+
+  /** A plain-text response. `init` is a status, or what `new Response` takes. */
+  text(body: string, init?: number | ResponseInit): Response;
+  /** An HTML response. The text is sent as it is; `render` escapes. */
+  html(body: string, init?: number | ResponseInit): Response;
+  /** A JSON response. */
+  json(value: unknown, init?: number | ResponseInit): Response;
+  /** A redirect to a path or URL, by default with status 302. */
+  redirect(location: string | URL, status?: 301 | 302 | 303 | 307 | 308): Response;
+  /** Renders a view with `data` laid over `ctx.data`. */
+  render(name: string, data?: object, options?: number | RenderOptions): Response;
+}
+
+/** Answers a request that a route matched. */
+export type Handler<P = Params> = (ctx: Context<P>) => Response | Promise<Response>;
+
+/** Runs at one position of the pipeline. It answers by returning a `Response`, or lets it go on. */
+export type Filter<P = Params> = (
+  ctx: Context<P>,
+) => Response | void | Promise<Response | void>;
+
+/** Wraps the whole pipeline, which `next` runs. Returning nothing keeps the response of `next`. */
+export type Middleware = (
+  ctx: Context,
+  next: () => Promise<Response>,
+) => Response | void | Promise<Response | void>;

@@ -1,0 +1,87 @@
+import { reasonPhrase } from "./_status.ts";
+
+/** One thing that is wrong with a submitted form or JSON body. */
+export interface FieldIssue {
+  /** The field's path, such as `address.city`. It is empty when the whole body is at fault. */
+  readonly field: string;
+  /** What is wrong with it. */
+  readonly message: string;
+}
+
+/** The codes of the errors that Waggle's web layer throws. */
+export type HttpErrorCode =
+  | "http_error"
+  | "bad_path"
+  | "bad_body"
+  | "bad_json"
+  | "bad_form"
+  | "invalid_fields"
+  | "bad_xsrf_token"
+  | "not_found"
+  | "method_not_allowed"
+  | "body_too_large"
+  | "url_too_long"
+  | "unsupported_media_type"
+  | "session_store_failed"
+  | "sessions_off"
+  | "xsrf_off"
+  | "no_response"
+  | "bad_pattern"
+  | "duplicate_route"
+  | "unknown_endpoint"
+  | "bad_argument"
+  | "bad_setting"
+  | "port_taken"
+  | "listen_failed";
+
+/** What an {@linkcode HttpError} carries beside its status and message. */
+export interface HttpErrorOptions {
+  /** The error behind this one. It is logged, and never sent to the client in `prod`. */
+  cause?: unknown;
+  /** A stable name for programs to test: one of Waggle's, or your own. */
+  code?: HttpErrorCode | (string & Record<never, never>);
+  /** Headers for the response, such as `Retry-After`. */
+  headers?: Headers | Record<string, string> | [string, string][];
+  /** The fields at fault, which the response lists. */
+  issues?: readonly FieldIssue[];
+}
+
+/**
+ * An error that answers the request with its status. Below 500 the client sees the message; from
+ * 500 up the error is logged, and the message shows only in `dev`. Mistakes in setting up an app,
+ * such as a bad pattern, have status 500.
+ *
+ * @example
+ * ```ts
+ * import { createApp, HttpError } from "@waggle/kit/web";
+ *
+ * const app = await createApp();
+ * app.get("/drafts", () => {
+ *   throw new HttpError(403, "Only editors may see drafts");
+ * });
+ * ```
+ */
+export class HttpError extends Error {
+  /** Always `"HttpError"`. */
+  override readonly name: string = "HttpError";
+  /** The status of the response, from 400 to 599. */
+  readonly status: number;
+  /** A stable name for programs to test; `"http_error"` unless one was given. */
+  readonly code: HttpErrorCode | (string & Record<never, never>);
+  /** Headers for the response. */
+  readonly headers: Headers;
+  /** The fields at fault, when `ctx.bind` refused a body. */
+  readonly issues: readonly FieldIssue[];
+
+  /** The message defaults to the status's standard phrase, such as "Not Found". */
+  constructor(status: number, message?: string, options: HttpErrorOptions = {}) {
+    if (!Number.isInteger(status) || status < 400 || status > 599) {
+      throw new RangeError(`An HttpError needs a status from 400 to 599, not ${status}`);
+    }
+    super(message ?? reasonPhrase(status), "cause" in options ? { cause: options.cause } : {});
+    this.status = status;
+    this.code = options.code ?? "http_error";
+    this.headers = new Headers(options.headers);
+    this.issues = options.issues ?? [];
+  }
+}
