@@ -1,0 +1,179 @@
+// Finds the file that a request names under `staticDir`. `_static_file.ts` sends it.
+import type { Stats } from "node:fs";
+import { readdir, realpath, stat } from "node:fs/promises";
+import { join, sep } from "node:path";
+import { absolutePath, isAbsent, isDenied, mayRead, namesBelow } from "./_paths.ts";
+import { fileResponse } from "./_static_file.ts";
+import { listingResponse } from "./_static_listing.ts";
+import { HttpError } from "./http_error.ts";
+
+export interface StaticOptions {
+  /** Folders by URL prefix. */
+  staticDir: Readonly<Record<string, string | URL>>;
+  /** Whether a folder without an `index.html` is listed. */
+  directoryIndex: boolean;
+  /** Whether the case of a prefix matters. That of a file's name is up to the file system. */
+  caseSensitive: boolean;
+}
+
+/** Answers with a file, or gives `undefined` to leave the request to the router. */
+export type StaticFiles = (
+  request: Request,
+  segments: readonly string[],
+) => Promise<Response | undefined> | undefined;
+
+interface Mount {
+  prefix: readonly string[];
+  root: string;
+}
+
+interface Entry {
+  /** The path with every link resolved. */
+  path: string;
+  stats: Stats;
+}
+
+/** Clients ask for these at the top of a site, so Beego looks for them in every static folder. */
+const SITE_FILES = ["favicon.ico", "robots.txt"];
+
+// Windows also reads `a:b` as a stream of `a`, and ignores a trailing dot or space.
+const NOT_ONE_NAME = sep === "/" ? /[/\\\0]/ : /[/\\\0:]|[. ]$/;
+
+export function createStaticFiles(options: StaticOptions): StaticFiles {
+  const { caseSensitive } = options;
+  const mounts = Object.entries(options.staticDir)
+    .map(([prefix, folder]): Mount => ({
+      prefix: (caseSensitive ? prefix : prefix.toLowerCase()).split("/").filter(Boolean),
+      root: absolutePath(folder),
+    }))
+    .sort((a, b) => b.prefix.length - a.prefix.length);
+
+  function covers({ prefix }: Mount, segments: readonly string[]): boolean {
+    if (segments.length < prefix.length) return false;
+    for (let i = 0; i < prefix.length; i++) {
+      if (prefix[i] !== (caseSensitive ? segments[i] : segments[i].toLowerCase())) return false;
+    }
+    return true;
+  }
+
+  async function serve(
+    request: Request,
+    segments: readonly string[],
+  ): Promise<Response | undefined> {
+    for (const mount of mounts) {
+      const response = covers(mount, segments)
+        ? await serveFrom(mount, request, segments, options)
+        : await serveSiteFile(mount, request, segments, options);
+      if (response) return response;
+    }
+    return undefined;
+  }
+
+  // Every request of the app comes through here, so a miss allocates nothing.
+  return (request, segments) => {
+    for (const mount of mounts) {
+      if (!covers(mount, segments) && !isSiteFile(segments)) continue;
+      const { method } = request;
+      return method === "GET" || method === "HEAD" ? serve(request, segments) : undefined;
+    }
+    return undefined;
+  };
+}
+
+function isSiteFile(segments: readonly string[]): boolean {
+  return segments.length === 1 && SITE_FILES.includes(segments[0]);
+}
+
+async function serveSiteFile(
+  { root }: Mount,
+  request: Request,
+  segments: readonly string[],
+  { caseSensitive }: StaticOptions,
+): Promise<Response | undefined> {
+  // A browser asks unbidden, which must not make Deno prompt in an app that serves no files.
+  if (!isSiteFile(segments) || !mayRead(root)) return undefined;
+  const entry = await locate(root, segments, caseSensitive);
+  return entry?.stats.isFile() ? await send(request, entry, segments) : undefined;
+}
+
+async function serveFrom(
+  { prefix, root }: Mount,
+  request: Request,
+  segments: readonly string[],
+  { caseSensitive, directoryIndex }: StaticOptions,
+): Promise<Response | undefined> {
+  const names = segments.slice(prefix.length);
+  const entry = await locate(root, names, caseSensitive);
+  if (entry?.stats.isFile()) return await send(request, entry, segments);
+  if (!entry?.stats.isDirectory()) return undefined;
+
+  const indexNames = [...names, "index.html"];
+  const found = await locate(root, indexNames, caseSensitive);
+  const index = found?.stats.isFile() ? found : undefined;
+  if (!index && !directoryIndex) {
+    // A folder served at "/" shares its paths with the routes, and must not hide them.
+    if (prefix.length === 0) return undefined;
+    throw new HttpError(403);
+  }
+
+  const { pathname, search } = new URL(request.url);
+  if (!pathname.endsWith("/")) {
+    // Relative links need the slash. The segments, unlike the raw path, can't spell `//host`.
+    const location = `/${segments.map((name) => `${encodeURIComponent(name)}/`).join("")}${search}`;
+    return new Response(null, { status: 302, headers: { location } });
+  }
+  if (index) return await send(request, index, indexNames);
+
+  const children = [];
+  for (const name of await unlessUnreadable(readdir(entry.path)) ?? []) {
+    const child = await locate(root, [...names, name], caseSensitive);
+    if (child?.stats.isDirectory()) children.push({ name, isFolder: true });
+    else if (child?.stats.isFile()) children.push({ name, isFolder: false });
+  }
+  return listingResponse(request, segments, children);
+}
+
+function send(
+  request: Request,
+  { path }: Entry,
+  names: readonly string[],
+): Promise<Response | undefined> {
+  return unlessUnreadable(fileResponse(request, path, names[names.length - 1]));
+}
+
+/** Finds what `names` lead to, if that is inside `root` and may be served. */
+async function locate(
+  root: string,
+  names: readonly string[],
+  caseSensitive: boolean,
+): Promise<Entry | undefined> {
+  if (!names.every(isPublicName)) return undefined;
+  // The root is resolved each time: a deployment may point a link at a new release.
+  const [realRoot, path] = await unlessUnreadable(
+    Promise.all([realpath(root), realpath(join(root, ...names))]),
+  ) ?? [];
+  if (realRoot === undefined || path === undefined) return undefined;
+  const realNames = namesBelow(realRoot, path);
+  if (!realNames?.every(isPublicName)) return undefined;
+  if (caseSensitive && differsOnlyInCase(names.join("/"), realNames.join("/"))) return undefined;
+  const stats = await unlessUnreadable(stat(path));
+  return stats && { path, stats };
+}
+
+function isPublicName(name: string): boolean {
+  return (!name.startsWith(".") || name === ".well-known") && !NOT_ONE_NAME.test(name);
+}
+
+/** On macOS and Windows, `/static/PRIVATE/a` would otherwise pass a filter on `/static/private/*`. */
+function differsOnlyInCase(asked: string, real: string): boolean {
+  return asked !== real && asked.toLowerCase() === real.toLowerCase();
+}
+
+async function unlessUnreadable<T>(operation: Promise<T>): Promise<T | undefined> {
+  try {
+    return await operation;
+  } catch (error) {
+    if (isAbsent(error) || isDenied(error)) return undefined;
+    throw error;
+  }
+}

@@ -1,0 +1,71 @@
+import { Buffer } from "node:buffer";
+import { createHash, timingSafeEqual } from "node:crypto";
+import type { Context, Filter } from "./context.ts";
+import { HttpError } from "./http_error.ts";
+
+/** Whom {@linkcode basicAuth} lets in: one user, or whoever `verify` accepts. */
+export interface BasicAuthOptions {
+  /** The one user's name. */
+  username?: string;
+  /** The one user's password, which can't be empty. */
+  password?: string;
+  /** Decides in place of `username` and `password`. It may note the user in `ctx.data`. */
+  verify?: (username: string, password: string, ctx: Context) => boolean | Promise<boolean>;
+  /** The name of what is protected, in ASCII. Default: `"Restricted"`. */
+  realm?: string;
+}
+
+const CREDENTIALS = /^Basic +([A-Za-z\d+/]+={0,2})$/i;
+
+/**
+ * A filter that asks for a name and password, and answers 401 until they are right. The browser
+ * sends them in the clear, so use it over HTTPS.
+ *
+ * @example
+ * ```ts
+ * import { basicAuth, createApp } from "@waggle/kit/web";
+ *
+ * const app = await createApp();
+ * app.filter("/staff/*", "beforeStatic", basicAuth({ username: "ada", password: "open sesame" }));
+ * ```
+ */
+export function basicAuth(options: BasicAuthOptions): Filter {
+  const { realm = "Restricted" } = options;
+  if (/[^ -~]/.test(realm)) throw badOption("realm must be printable ASCII");
+  const challenge = `Basic realm="${realm.replace(/["\\]/g, "\\$&")}", charset="UTF-8"`;
+  const verify = verifierOf(options);
+
+  function admit(verdict: boolean): void {
+    if (verdict === true) return;
+    throw new HttpError(401, undefined, { headers: { "www-authenticate": challenge } });
+  }
+
+  return (ctx) => {
+    const [, encoded = ""] = CREDENTIALS.exec(ctx.request.headers.get("authorization") ?? "") ?? [];
+    const pair = Buffer.from(encoded, "base64").toString();
+    const colon = pair.indexOf(":");
+    const verdict = colon !== -1 && verify(pair.slice(0, colon), pair.slice(colon + 1), ctx);
+    return typeof verdict === "boolean" ? admit(verdict) : Promise.resolve(verdict).then(admit);
+  };
+}
+
+function verifierOf(
+  { username, password, verify }: BasicAuthOptions,
+): NonNullable<BasicAuthOptions["verify"]> {
+  if (verify && username === undefined && password === undefined) return verify;
+  if (verify || username === undefined || !password) {
+    throw badOption("give either a username and a password that isn't empty, or verify");
+  }
+  if (username.includes(":")) throw badOption("a username can't contain a colon");
+  const expected = digest(username, password);
+  return (name, secret) => timingSafeEqual(digest(name, secret), expected);
+}
+
+/** Digests have one length, so the time that a comparison takes gives nothing away. */
+function digest(username: string, password: string): Uint8Array {
+  return createHash("sha256").update(`${username}:${password}`.normalize()).digest();
+}
+
+function badOption(problem: string): HttpError {
+  return new HttpError(500, `basicAuth: ${problem}`, { code: "bad_argument" });
+}
