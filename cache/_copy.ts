@@ -1,0 +1,108 @@
+// Copies values for `MemoryCache`. A value is examined once, when it is stored, so that each read
+// can use the cheapest copy that is right for it. `structuredClone` costs microseconds.
+import {
+  isPlainObject,
+  kindOf,
+  mapFields,
+  mapItems,
+  mapPairs,
+  MAX_DEPTH,
+  Refusal,
+} from "./_values.ts";
+
+/** A private copy of a value, and the function that makes further copies of it. */
+export interface Snapshot<V> {
+  readonly value: V;
+  /** `undefined` if the value can be handed out as it is. */
+  readonly copy: ((value: V) => V) | undefined;
+  /** Set on a copy in which no class instance became a plain object. */
+  readonly exact?: boolean;
+}
+
+/** Kinds that hold no other values of the user's, and that `structuredClone` keeps intact. */
+const CLONEABLE =
+  /^(?:RegExp|Error|ArrayBuffer|DataView|\w+Array|Blob|File|Number|String|Boolean)$/;
+
+/** Throws a `CacheError` that names the field if part of `value` can't be copied. */
+export function snapshot<V>(value: V): Snapshot<V> {
+  if (isAtom(value)) return { value, copy: undefined };
+  try {
+    const survey = new Survey();
+    // The survey rebuilds the same data; only a class instance comes back as a plain object.
+    const rebuilt = survey.rebuild(value, 0) as V;
+    const { needsClone, exact } = survey;
+    if (needsClone) return { value: structuredClone(value), copy: cloneAny, exact };
+    return { value: rebuilt, copy: survey.isFlatObject(rebuilt) ? copyFlat : copyTree, exact };
+  } catch (thrown) {
+    throw Refusal.toError(thrown);
+  }
+}
+
+function isAtom(value: unknown): boolean {
+  const type = typeof value;
+  return value === null || (type !== "object" && type !== "function" && type !== "symbol");
+}
+
+/** Copies a value with every check, and notes what kind of copy it needs from then on. */
+class Survey {
+  /** Whether the value has a cycle, a part that occurs twice, or a kind that `copyTree` lacks. */
+  needsClone = false;
+  exact = true;
+  readonly #seen = new Set<object>();
+
+  isFlatObject(rebuilt: unknown): boolean {
+    return this.#seen.size === 1 && Object.getPrototypeOf(rebuilt) === Object.prototype;
+  }
+
+  rebuild(value: unknown, depth: number): unknown {
+    if (isAtom(value)) return value;
+    if (typeof value !== "object" || value === null) throw new Refusal(`a ${typeof value}`);
+    if (depth > MAX_DEPTH) throw new Refusal(`nested more than ${MAX_DEPTH} levels deep`);
+    if (this.#seen.has(value)) return this.#leaveToClone();
+    this.#seen.add(value);
+
+    const child = (item: unknown): unknown => this.rebuild(item, depth + 1);
+    if (Array.isArray(value)) return mapItems(value, child);
+    if (value instanceof Date) return new Date(value.getTime());
+    if (value instanceof Uint8Array) return new Uint8Array(value);
+    if (value instanceof Set) return new Set(mapItems(value, child));
+    if (value instanceof Map) return new Map(mapPairs(value, child));
+    if (!isPlainObject(value)) {
+      if (CLONEABLE.test(kindOf(value))) return this.#leaveToClone();
+      this.exact = false;
+    }
+    return mapFields(value, child);
+  }
+
+  #leaveToClone(): undefined {
+    this.needsClone = true;
+    return undefined;
+  }
+}
+
+function cloneAny<V>(value: V): V {
+  return structuredClone(value);
+}
+
+function copyFlat<V>(value: V): V {
+  return { ...value };
+}
+
+/** Copies what `Survey.rebuild` made, which needs no checks. */
+function copyTree<V>(value: V): V;
+function copyTree(value: unknown): unknown {
+  if (typeof value !== "object" || value === null) return value;
+  if (Array.isArray(value)) return value.map(copyTree);
+  if (value instanceof Date) return new Date(value.getTime());
+  if (value instanceof Uint8Array) return value.slice();
+  if (value instanceof Set) return new Set([...value].map(copyTree));
+  if (value instanceof Map) return new Map([...value].map(copyTree));
+  const copy: Record<string, unknown> = { ...value };
+  for (const name in copy) {
+    const field = copy[name];
+    if (typeof field === "object" && field !== null && Object.hasOwn(copy, name)) {
+      copy[name] = copyTree(field);
+    }
+  }
+  return copy;
+}

@@ -1,0 +1,119 @@
+// The contract between the backends and everything that is built on them.
+import { quote } from "../_internal/logger.ts";
+import { CacheError } from "./error.ts";
+
+/** Memory answers at once, which saves a hit its trips through the microtask queue. */
+export type Awaitable<T> = T | Promise<T>;
+
+/** Each tag of an entry, with the version that the tag had when the entry was made. */
+export type TagStamps = readonly (readonly [tag: string, version: string])[];
+
+/** What the patterns keep beside a value. */
+export interface Marks {
+  /** When the TTL ends, on an entry that is kept longer to be served stale. */
+  readonly freshUntil?: number;
+  readonly tags?: TagStamps;
+}
+
+export interface Entry<V> extends Marks {
+  /** `undefined` remembers that a loader found nothing. */
+  readonly value: V | undefined;
+}
+
+export interface WriteOptions extends Marks {
+  /** When the backend forgets the entry: whole milliseconds from now, or `Infinity`. */
+  readonly ttl: number;
+  /** Stale entries and remembered misses count as absent. */
+  readonly onlyIf?: "absent" | "present";
+  /** Writes only while this token holds the key's lock. */
+  readonly token?: string;
+}
+
+/** A value that was checked and copied, so that later changes to the original don't reach it. */
+export interface Prepared<V> {
+  /** The value as a read would give it. */
+  copy(): V | undefined;
+  write(options: WriteOptions): Awaitable<boolean>;
+}
+
+/**
+ * One backend. Each call is atomic. `write`, `delete`, `increment` and `clear` also break the lock
+ * of the keys they touch, which is how a write defeats a load in another process.
+ */
+export interface Driver<V> {
+  read(key: string): Awaitable<Entry<V> | undefined>;
+  /** For a backend that has something better than one `read` per key. */
+  readMany?(keys: readonly string[]): Promise<(Entry<V> | undefined)[]>;
+  /** Throws if the value can't be stored. */
+  prepare(key: string, value: V | undefined): Prepared<V>;
+  delete(key: string): Awaitable<boolean>;
+  /** Removes the entry if it is stamped with this tag version, and leaves the lock alone. */
+  discard(key: string, version: string): Awaitable<unknown>;
+  increment(key: string, by: number, ttl: number): Awaitable<number>;
+  /**
+   * Passes the key's lock from `holder` to `next` for `ttl` ms, where `undefined` is nobody. Gives
+   * `false` if `holder` does not have it.
+   */
+  passLock(key: string, change: LockChange): Awaitable<boolean>;
+  /** Says that loads use locks, for a backend where breaking them costs a call of its own. */
+  expectLocks?(): void;
+  clear(): Awaitable<void>;
+  close(): Awaitable<void>;
+}
+
+export interface LockChange {
+  readonly holder?: string;
+  readonly next?: string;
+  readonly ttl: number;
+}
+
+/** Starts the keys under which the patterns keep their own records. */
+export const RESERVED_PREFIX = "__waggle1__:";
+
+export function isFresh({ freshUntil }: Marks): boolean {
+  return freshUntil === undefined || Date.now() < freshUntil;
+}
+
+/** What a plain `get` makes of an entry. */
+export function liveValue<V>(entry: Entry<V> | undefined): V | undefined {
+  return entry !== undefined && isFresh(entry) ? entry.value : undefined;
+}
+
+/** Whether `onlyIf` lets a write replace `entry`. */
+export function permits(
+  onlyIf: WriteOptions["onlyIf"],
+  entry: Entry<unknown> | undefined,
+): boolean {
+  return onlyIf === undefined || (onlyIf === "present") === (liveValue(entry) !== undefined);
+}
+
+export function hasStamp(marks: Marks | undefined, version: string): boolean {
+  return marks?.tags?.some((stamp) => stamp[1] === version) ?? false;
+}
+
+/** Whether data from outside the process has the shape of {@linkcode Marks}. */
+export function isMarks(data: unknown): data is Marks {
+  if (typeof data !== "object" || data === null) return false;
+  if ("freshUntil" in data && typeof data.freshUntil !== "number") return false;
+  return !("tags" in data) || (Array.isArray(data.tags) && data.tags.every(isStamp));
+}
+
+function isStamp(data: unknown): boolean {
+  return Array.isArray(data) && typeof data[0] === "string" && typeof data[1] === "string";
+}
+
+/** The counter's next value. */
+export function addToCounter(key: string, current: unknown, by: number): number {
+  if (current === undefined) return by;
+  if (typeof current === "number" && Number.isSafeInteger(current)) {
+    if (Number.isSafeInteger(current + by)) return current + by;
+  }
+  throw notACounter(key);
+}
+
+export function notACounter(key: string): CacheError {
+  return new CacheError(
+    "not_a_counter",
+    `Can't count on ${quote(key)}: its value, and the result, must be safe integers`,
+  );
+}

@@ -1,0 +1,107 @@
+// A stack of patterns is a description, not a chain of wrappers: each pattern adds its part, and
+// one read path and one write path apply the parts in a fixed order. That is why the order of
+// stacking does not matter, and why a loaded value is never sent back to the user's database.
+import type { KeyFilter } from "./bloom_filter.ts";
+import { type Awaitable, permits, type WriteOptions } from "./_driver.ts";
+import type { Loader } from "./_loader.ts";
+import type { Store } from "./_store.ts";
+
+/** @internal */
+export interface Stack<V> {
+  readonly store: Store<V>;
+  readonly loader?: Loader<V>;
+  /** From `bloomGuard`. */
+  readonly filters?: readonly KeyFilter[];
+  /** From `randomExpire`: milliseconds to add to a TTL. */
+  readonly offset?: () => number;
+  /** From `writeThrough` and `writeDelete`: saves to the user's database. */
+  readonly save?: (key: string, value: V) => Promise<void>;
+  /** From `writeDelete`: what happens after `save`, in place of caching the value. */
+  readonly evict?: (key: string) => Promise<void>;
+  /** From `tagged`. */
+  readonly tagged?: boolean;
+}
+
+export interface SetRequest {
+  readonly ttl: number;
+  readonly onlyIf: WriteOptions["onlyIf"];
+  readonly tags: readonly string[] | undefined;
+}
+
+/** How long a value with this TTL is fresh, and how long it is kept. */
+export function lifetime<V>(stack: Stack<V>, ttl: number): WriteOptions {
+  if (ttl === Infinity) return { ttl };
+  const fresh = Math.max(1, ttl + (stack.offset?.() ?? 0));
+  const grace = stack.loader?.grace ?? 0;
+  return grace === 0 ? { ttl: fresh } : { ttl: fresh + grace, freshUntil: Date.now() + fresh };
+}
+
+export function set<V>(
+  stack: Stack<V>,
+  key: string,
+  value: V,
+  request: SetRequest,
+): Awaitable<boolean> {
+  const { store, save } = stack;
+  if (save) return store.writeQueue.run(key, () => saveAndSet(stack, key, value, request));
+  const prepared = store.driver.prepare(key, value);
+  const { ttl, onlyIf, tags } = request;
+  const options = { ...lifetime(stack, ttl), onlyIf };
+  if (!stack.filters && !stack.tagged && !tags) return store.write(key, prepared, options);
+  return beforeWrite(stack, key, onlyIf !== undefined).then(async () =>
+    store.write(key, prepared, { ...options, tags: tags && await store.stamp(tags) })
+  );
+}
+
+export function increment<V>(
+  stack: Stack<V>,
+  key: string,
+  by: number,
+  ttl: number,
+): Awaitable<number> {
+  if (!stack.filters && !stack.tagged) return stack.store.increment(key, by, ttl);
+  return beforeWrite(stack, key, true).then(() => stack.store.increment(key, by, ttl));
+}
+
+async function beforeWrite<V>(stack: Stack<V>, key: string, readsEntry: boolean): Promise<void> {
+  for (const filter of stack.filters ?? []) await filter.add(key);
+  // A backend knows nothing of tags. Reading discards an entry whose tag was deleted.
+  if (stack.tagged && readsEntry) await stack.store.read(key);
+}
+
+async function saveAndSet<V>(
+  stack: Stack<V>,
+  key: string,
+  value: V,
+  { ttl, onlyIf, tags }: SetRequest,
+): Promise<boolean> {
+  const { store } = stack;
+  // Whatever can refuse the write comes before the database is changed.
+  const prepared = stack.evict ? undefined : store.driver.prepare(key, value);
+  if (onlyIf && !permits(onlyIf, await store.read(key))) return false;
+  if (stack.filters) await beforeWrite(stack, key, false);
+  await stack.save?.(key, value);
+  if (!prepared) {
+    await stack.evict?.(key);
+    return true;
+  }
+  try {
+    const stamps = tags && await store.stamp(tags);
+    return await store.write(key, prepared, { ...lifetime(stack, ttl), tags: stamps });
+  } catch (error) {
+    // The old value is wrong now. The caller hears of the first failure without waiting for another.
+    Promise.resolve(store.delete(key)).catch(() => {});
+    throw error;
+  }
+}
+
+/** The `save` of a stack in which a pattern with this `store` function is put over `below`. */
+export function saveFirst<V>(
+  store: (key: string, value: V) => unknown,
+  below: Stack<V>,
+): (key: string, value: V) => Promise<void> {
+  return async (key, value) => {
+    await store(key, value);
+    await below.save?.(key, value);
+  };
+}

@@ -1,0 +1,132 @@
+import { randomUUID } from "node:crypto";
+import {
+  type Awaitable,
+  type Driver,
+  type Entry,
+  type Prepared,
+  RESERVED_PREFIX,
+  type TagStamps,
+  type WriteOptions,
+} from "./_driver.ts";
+import { Fence, type Ticket } from "./_fence.ts";
+import { KeyQueue } from "./_key_queue.ts";
+
+const TAG_PREFIX = `${RESERVED_PREFIX}tag:`;
+
+/**
+ * A backend, with the state that all patterns over it share. Every write passes through here, so it
+ * meets the loads in flight whichever pattern it came from.
+ */
+export class Store<V> {
+  readonly driver: Driver<V>;
+  readonly fence: Fence;
+  /** Orders the writes that also go to the user's database. */
+  readonly writeQueue: KeyQueue = new KeyQueue();
+  /** Work in progress that must be ended or hurried before the backend closes. */
+  readonly beforeClose: Set<() => unknown> = new Set();
+  /** The same backend, as the holder of tag versions, whatever `V` is. */
+  readonly #versions: Driver<unknown>;
+  #closing: Promise<void> | undefined;
+
+  constructor(driver: Driver<V>, fence: Fence = new Fence()) {
+    this.driver = this.#versions = driver;
+    this.fence = fence;
+  }
+
+  get closed(): boolean {
+    return this.#closing !== undefined;
+  }
+
+  /** The key's entry, which may be stale, unless one of its tags was deleted. */
+  read(key: string): Awaitable<Entry<V> | undefined> {
+    const found = this.driver.read(key);
+    if (found instanceof Promise) return found.then((entry) => this.#checked(key, entry));
+    return this.#checked(key, found);
+  }
+
+  async readMany(keys: readonly string[]): Promise<(Entry<V> | undefined)[]> {
+    if (!this.driver.readMany) return await Promise.all(keys.map((key) => this.read(key)));
+    const entries = await this.driver.readMany(keys);
+    return await Promise.all(keys.map((key, index) => this.#checked(key, entries[index])));
+  }
+
+  write(key: string, prepared: Prepared<V>, options: WriteOptions): Awaitable<boolean> {
+    return afterLanding(this.fence.revoke(key), () => prepared.write(options));
+  }
+
+  /** Stores the result of a load, unless a write came first. */
+  async fill(ticket: Ticket, prepared: Prepared<V>, options: WriteOptions): Promise<boolean> {
+    if (ticket.revoked) return false;
+    // "absent" yields to a `set` that the fence can't see, such as one from another process.
+    const landing = Promise.resolve(prepared.write({ ...options, onlyIf: "absent" }));
+    ticket.landing = landing;
+    return await landing;
+  }
+
+  delete(key: string): Awaitable<boolean> {
+    return afterLanding(this.fence.revoke(key), () => this.driver.delete(key));
+  }
+
+  increment(key: string, by: number, ttl: number): Awaitable<number> {
+    return afterLanding(this.fence.revoke(key), () => this.driver.increment(key, by, ttl));
+  }
+
+  clear(): Awaitable<void> {
+    return afterLanding(this.fence.revokeAll(), () => this.driver.clear());
+  }
+
+  close(): Promise<void> {
+    this.#closing ??= Promise.allSettled([...this.beforeClose].map((finish) => finish()))
+      .then(() => this.driver.close());
+    return this.#closing;
+  }
+
+  /** The present version of each tag. A tag that has none gets one. */
+  stamp(tags: readonly string[]): Promise<TagStamps> {
+    return Promise.all(
+      [...new Set(tags)].map(async (tag) => [tag, await this.#ensureVersion(tag)] as const),
+    );
+  }
+
+  /** Versions are random, so a tag that was deleted or evicted never matches an old stamp again. */
+  async deleteTag(tag: string): Promise<void> {
+    await this.driver.delete(TAG_PREFIX + tag);
+  }
+
+  /** A version among `stamps` that its tag no longer has. */
+  async outdatedVersion(stamps: TagStamps): Promise<string | undefined> {
+    const versions = await Promise.all(stamps.map(([tag]) => this.#version(tag)));
+    return stamps.find(([, version], index) => version !== versions[index])?.[1];
+  }
+
+  #checked(key: string, entry: Entry<V> | undefined): Awaitable<Entry<V> | undefined> {
+    if (entry?.tags === undefined) return entry;
+    return this.outdatedVersion(entry.tags).then(async (version) => {
+      if (version === undefined) return entry;
+      await this.driver.discard(key, version);
+      return undefined;
+    });
+  }
+
+  async #version(tag: string): Promise<string | undefined> {
+    const entry = await this.#versions.read(TAG_PREFIX + tag);
+    return typeof entry?.value === "string" ? entry.value : undefined;
+  }
+
+  async #ensureVersion(tag: string): Promise<string> {
+    const existing = await this.#version(tag);
+    if (existing !== undefined) return existing;
+    const version = randomUUID();
+    const prepared = this.#versions.prepare(TAG_PREFIX + tag, version);
+    if (await prepared.write({ ttl: Infinity, onlyIf: "absent" })) return version;
+    // If the winner's version is gone already, the tag was deleted and any stamp is outdated.
+    return await this.#version(tag) ?? version;
+  }
+}
+
+function afterLanding<T>(
+  landing: Promise<unknown> | undefined,
+  write: () => Awaitable<T>,
+): Awaitable<T> {
+  return landing ? landing.then(write) : write();
+}

@@ -1,0 +1,38 @@
+import { checkFunction } from "./_arguments.ts";
+import { createLoader } from "./_loading_pattern.ts";
+import { withPattern } from "./_pattern.ts";
+import type { KeyFilter } from "./bloom_filter.ts";
+import type { Cache } from "./cache.ts";
+import type { LoadingCache, LoadingOptions, StackedCache } from "./pattern_types.ts";
+
+/** Options of {@linkcode bloomGuard}. */
+export interface BloomGuardOptions<V> extends LoadingOptions<V> {
+  /** Knows the keys that the source has. Add the existing ones before you serve requests. */
+  filter: KeyFilter;
+}
+
+/**
+ * Loads as `singleflight` does, but never for a key that the filter rules out, so that requests for
+ * keys which don't exist can't reach the source. Keys written through it are added to the filter.
+ *
+ * @example
+ * ```ts
+ * import { BloomFilter, bloomGuard, MemoryCache } from "@waggle/kit/cache";
+ *
+ * const filter = new BloomFilter({ capacity: 10_000, errorRate: 0.01 });
+ * filter.add("Beego");
+ * const cache = bloomGuard(new MemoryCache(), { load: (key) => `hello, ${key}`, filter });
+ * console.log(await cache.getMany(["Beego", "nobody"])); // ["hello, Beego", undefined]
+ * ```
+ */
+export function bloomGuard<V, Below = Cache<V>>(
+  cache: Cache<V> & Below,
+  options: BloomGuardOptions<V>,
+): LoadingCache<V> & StackedCache<V, Below> {
+  checkFunction("filter.test", options?.filter?.test);
+  checkFunction("filter.add", options.filter.add);
+  return withPattern(cache, (below) => ({
+    loader: createLoader(below, options, { share: true }),
+    filters: [...below.filters ?? [], options.filter],
+  }));
+}

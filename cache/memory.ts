@@ -1,0 +1,66 @@
+import { invalid } from "./_arguments.ts";
+import { BaseCache } from "./_base_cache.ts";
+import { MemoryDriver } from "./_memory_driver.ts";
+import { Store } from "./_store.ts";
+import type { Cache } from "./cache.ts";
+
+/** Options of {@linkcode MemoryCache}. */
+export interface MemoryCacheOptions {
+  /** The most entries to hold, or `Infinity`. Default 10,000. */
+  maxEntries?: number;
+  /**
+   * Whether values are copied on the way in and out. Default `true`. With `false`, any value can be
+   * stored, and all callers share it.
+   */
+  clone?: boolean;
+}
+
+/** What a {@linkcode MemoryCache} has done since it was created. */
+export interface MemoryCacheStats {
+  /** Reads that found an entry. */
+  hits: number;
+  /** Reads that found none. */
+  misses: number;
+  /** Entries that were dropped to make room. */
+  evictions: number;
+  /** Entries held now. */
+  size: number;
+}
+
+/**
+ * A bounded cache in this process's memory. It evicts by S3-FIFO, so a scan does not push out
+ * popular keys, and frees expired entries within a second.
+ *
+ * @example
+ * ```ts
+ * import { MemoryCache } from "@waggle/kit/cache";
+ *
+ * const users = new MemoryCache<{ name: string }>({ maxEntries: 1000 });
+ * await users.set("1", { name: "Ada" }, { ttl: "1m" });
+ * console.log(await users.get("1"));
+ * ```
+ */
+export class MemoryCache<V = unknown> extends BaseCache<V> implements Cache<V> {
+  readonly #driver: MemoryDriver<V>;
+
+  /** Creates an empty cache. */
+  constructor({ maxEntries = 10_000, clone = true }: MemoryCacheOptions = {}) {
+    if (maxEntries !== Infinity && !(Number.isInteger(maxEntries) && maxEntries > 0)) {
+      throw invalid("maxEntries", "an integer above zero, or Infinity", maxEntries);
+    }
+    const driver = new MemoryDriver<V>(maxEntries, clone);
+    super({ store: new Store(driver) });
+    this.#driver = driver;
+  }
+
+  /** The number of entries held now. */
+  get size(): number {
+    return this.#driver.size;
+  }
+
+  /** Counts of hits, misses and evictions. */
+  stats(): MemoryCacheStats {
+    const { hits, misses, evictions, size } = this.#driver;
+    return { hits, misses, evictions, size };
+  }
+}

@@ -1,0 +1,26 @@
+import { createLoader } from "./_loading_pattern.ts";
+import { withPattern } from "./_pattern.ts";
+import type { Cache } from "./cache.ts";
+import type { LoadingCache, LoadingOptions, StackedCache } from "./pattern_types.ts";
+
+/**
+ * Loads a missing value and caches it. Each caller who misses runs a load of its own; see
+ * `singleflight` to share them.
+ *
+ * @example
+ * ```ts
+ * import { MemoryCache, readThrough } from "@waggle/kit/cache";
+ *
+ * const cache = readThrough(new MemoryCache(), { load: (key) => `hello, ${key}`, ttl: "1m" });
+ * console.log(await cache.get("Beego")); // hello, Beego
+ * ```
+ */
+export function readThrough<V, Below = Cache<V>>(
+  cache: Cache<V> & Below,
+  options: LoadingOptions<V> = {},
+): LoadingCache<V> & StackedCache<V, Below> {
+  return withPattern(
+    cache,
+    (below) => ({ loader: createLoader(below, options, { share: false }) }),
+  );
+}

@@ -1,0 +1,24 @@
+import { createLoader } from "./_loading_pattern.ts";
+import { withPattern } from "./_pattern.ts";
+import type { Cache } from "./cache.ts";
+import type { LoadingCache, LoadingOptions, StackedCache } from "./pattern_types.ts";
+
+/**
+ * Loads a missing value once, however many callers ask for it meanwhile. With `lock: true` that
+ * holds across all processes that share the store.
+ *
+ * @example
+ * ```ts
+ * import { MemoryCache, singleflight } from "@waggle/kit/cache";
+ *
+ * const cache = singleflight(new MemoryCache(), { load: (key) => `hello, ${key}`, ttl: "1m" });
+ * await Promise.all([cache.get("Beego"), cache.get("Beego")]);
+ * console.log(cache.stats().loads); // 1
+ * ```
+ */
+export function singleflight<V, Below = Cache<V>>(
+  cache: Cache<V> & Below,
+  options: LoadingOptions<V> = {},
+): LoadingCache<V> & StackedCache<V, Below> {
+  return withPattern(cache, (below) => ({ loader: createLoader(below, options, { share: true }) }));
+}

@@ -1,0 +1,68 @@
+import type { Duration } from "../_internal/duration.ts";
+import { messageOf } from "../_internal/error.ts";
+import { type Logger, oneLine, quote } from "../_internal/logger.ts";
+import { after } from "../_internal/timers.ts";
+import { checkFunction, nonNegativeMs } from "./_arguments.ts";
+import { withPattern } from "./_pattern.ts";
+import { saveFirst } from "./_stack.ts";
+import type { Store } from "./_store.ts";
+import type { Cache } from "./cache.ts";
+import type { StackedCache } from "./pattern_types.ts";
+import type { WriteThroughOptions } from "./write_through.ts";
+
+/** Options of {@linkcode writeDelete}. */
+export interface WriteDeleteOptions<V> extends WriteThroughOptions<V> {
+  /**
+   * Deletes the key once more after this delay, in case a lagging replica put the old value back.
+   * `close()` runs the deletes that are still due.
+   */
+  again?: Duration;
+  /** Receives a failure of the second delete. Default `console`. */
+  logger?: Logger;
+}
+
+/**
+ * Makes `set` save to the source and then delete the cached value, so that the next read loads it.
+ *
+ * @example
+ * ```ts
+ * import { MemoryCache, singleflight, writeDelete } from "@waggle/kit/cache";
+ *
+ * const database = new Map<string, string>();
+ * const reader = singleflight(new MemoryCache<string>(), { load: (key) => database.get(key) });
+ * const cache = writeDelete(reader, { store: (key, value) => database.set(key, value), again: "1s" });
+ * await cache.set("greeting", "hello");
+ * console.log(await cache.get("greeting")); // hello
+ * ```
+ */
+export function writeDelete<V, Below = Cache<V>>(
+  cache: Cache<V> & Below,
+  options: WriteDeleteOptions<V>,
+): StackedCache<V, Below> {
+  checkFunction("store", options?.store);
+  const { again, logger = console } = options;
+  const delay = again === undefined ? Infinity : nonNegativeMs("again", again);
+  return withPattern(cache, (below) => ({
+    save: saveFirst(options.store, below),
+    evict: async (key) => {
+      // Armed first: the second delete matters most when the first one fails.
+      if (delay !== Infinity) deleteLater(below.store, key, delay, logger);
+      await (below.evict ? below.evict(key) : below.store.delete(key));
+    },
+  }));
+}
+
+function deleteLater<V>(store: Store<V>, key: string, delay: number, logger: Logger): void {
+  const run = async (): Promise<void> => {
+    cancel();
+    try {
+      await store.delete(key);
+    } catch (error) {
+      logger.error(`cache: deleting ${quote(key)} again failed: ${oneLine(messageOf(error))}`);
+    } finally {
+      store.beforeClose.delete(run);
+    }
+  };
+  const cancel = after(delay, run, { keepAlive: false });
+  store.beforeClose.add(run);
+}

@@ -1,0 +1,34 @@
+import { checkFunction } from "./_arguments.ts";
+import { withPattern } from "./_pattern.ts";
+import { saveFirst } from "./_stack.ts";
+import type { Cache } from "./cache.ts";
+import type { StackedCache } from "./pattern_types.ts";
+
+/** Options of {@linkcode writeThrough}. */
+export interface WriteThroughOptions<V> {
+  /** Saves a value to its source. It is awaited, and never given a value that was loaded. */
+  store: (key: string, value: V) => unknown;
+}
+
+/**
+ * Makes `set` save to the source first, and cache the value only if that succeeds. The writes of
+ * one key take turns, so source and cache end up equal.
+ *
+ * @example
+ * ```ts
+ * import { MemoryCache, writeThrough } from "@waggle/kit/cache";
+ *
+ * const database = new Map<string, string>();
+ * const cache = writeThrough(new MemoryCache<string>(), {
+ *   store: (key, value) => database.set(key, value),
+ * });
+ * await cache.set("/biz/user/id=1", "I am user 1", { ttl: "1m" });
+ * ```
+ */
+export function writeThrough<V, Below = Cache<V>>(
+  cache: Cache<V> & Below,
+  options: WriteThroughOptions<V>,
+): StackedCache<V, Below> {
+  checkFunction("store", options?.store);
+  return withPattern(cache, (below) => ({ save: saveFirst(options.store, below) }));
+}
