@@ -1,0 +1,91 @@
+// One timer over a heap of everything that is waiting for its time.
+import type { Timer } from "../_internal/timers.ts";
+
+/** Something that waits in a timetable. */
+export interface Appointment {
+  /** When it is due, in milliseconds since the epoch. Only the timetable writes this. */
+  dueAt: number;
+  /** Its place in the heap, or -1. Only the timetable writes this. */
+  position: number;
+  /** Of two that are due at once, the lower goes first. */
+  readonly order: number;
+  /** Called when it is due. Must move it to a later time or remove it. */
+  fire(): void;
+}
+
+// Timers stand still during a suspend and ignore changes to the clock, so look at it now and then.
+// This also keeps each wait far below the 24.8 days at which setTimeout overflows.
+const LONGEST_NAP = 60_000;
+
+function isBefore(a: Appointment, b: Appointment): boolean {
+  return a.dueAt < b.dueAt || (a.dueAt === b.dueAt && a.order < b.order);
+}
+
+export class Timetable {
+  readonly #heap: Appointment[] = [];
+  #timer: Timer | undefined;
+  #armedFor: number | undefined;
+  #firing = false;
+
+  /** Adds an appointment, or moves it. */
+  set(appointment: Appointment, dueAt: number): void {
+    appointment.dueAt = dueAt;
+    this.#place(appointment, appointment.position < 0 ? this.#heap.length : appointment.position);
+    this.#arm();
+  }
+
+  delete(appointment: Appointment): void {
+    const { position } = appointment;
+    if (position < 0) return;
+    appointment.position = -1;
+    const last = this.#heap.pop();
+    if (last && last !== appointment) this.#place(last, position);
+    this.#arm();
+  }
+
+  /** Fires all that is due by the clock. A timer that rang early finds nothing. */
+  fireDue(): void {
+    // Read once, so that slow tasks can't keep this loop from ever ending.
+    const now = Date.now();
+    this.#firing = true;
+    for (let first = this.#heap[0]; first && first.dueAt <= now; first = this.#heap[0]) {
+      first.fire();
+    }
+    this.#firing = false;
+    this.#arm({ afresh: true });
+  }
+
+  #arm({ afresh = false } = {}): void {
+    const dueAt = this.#heap[0]?.dueAt;
+    if (this.#firing || (dueAt === this.#armedFor && !afresh)) return;
+    clearTimeout(this.#timer);
+    this.#armedFor = dueAt;
+    if (dueAt === undefined) return;
+    const wait = Math.max(0, Math.min(dueAt - Date.now(), LONGEST_NAP));
+    this.#timer = setTimeout(() => this.fireDue(), wait);
+  }
+
+  /** Moves the hole at `position` up or down to where the appointment belongs, and fills it. */
+  #place(appointment: Appointment, position: number): void {
+    const heap = this.#heap;
+    const fill = (other: Appointment): void => {
+      const from = other.position;
+      heap[position] = other;
+      other.position = position;
+      position = from;
+    };
+    while (position > 0) {
+      const parent = heap[(position - 1) >> 1];
+      if (!parent || !isBefore(appointment, parent)) break;
+      fill(parent);
+    }
+    while (true) {
+      const left = heap[2 * position + 1];
+      const right = heap[2 * position + 2];
+      const child = left && right && isBefore(right, left) ? right : left;
+      if (!child || !isBefore(child, appointment)) break;
+      fill(child);
+    }
+    fill(appointment);
+  }
+}
