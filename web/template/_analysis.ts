@@ -1,0 +1,231 @@
+// Walks a template and all that it calls, and works out the context of every action. The result
+// is a plan: the same tree with its text cleaned and an escaper on each action that prints.
+import { type Context, describeContext, keyOf, merge, onOutput, TEXT } from "./_context.ts";
+import { type Escaper, escaping } from "./_escapers.ts";
+import { scan } from "./_scan_html.ts";
+import { errorAt, locate, type Place } from "./_source.ts";
+import type { Choice, Definition, Loop, Node, Pipeline } from "./_syntax.ts";
+
+export type Step =
+  | { readonly type: "text"; readonly text: string }
+  | { readonly type: "print"; readonly pipeline: Pipeline; readonly escape: Escaper }
+  | { readonly type: "assign"; readonly pipeline: Pipeline }
+  | {
+    readonly type: "call";
+    readonly place: Place;
+    readonly plan: Plan;
+    readonly pipeline?: Pipeline;
+  }
+  | { readonly type: "break" | "continue" }
+  | Choice<readonly Step[]>
+  | Loop<readonly Step[]>;
+
+/** A template, escaped for one context that it is called from. Recursion makes plans cyclic. */
+export interface Plan {
+  steps: readonly Step[];
+}
+
+/** Finds the definition that a call written in `file` means. Throws if there is none. */
+export type Lookup = (name: string, file: string) => Definition;
+
+export function analyze(root: Definition, lookup: Lookup): Plan {
+  const { plan, after } = new Analysis(lookup).template(root, TEXT, root.place);
+  if (after.state === "text") return plan;
+  const last = root.body.at(-1) ?? root;
+  const { source, offset } = last.place;
+  const length = "text" in last ? last.text.trimEnd().length : 0;
+  const reason = `template "${root.name}" ends inside ${describeContext(after)}: close it`;
+  throw errorAt({ source, offset: offset + length }, "escape", reason);
+}
+
+/** How deep blocks and calls together may nest. */
+const MAX_DEPTH = 700;
+/** How often the context after a recursive template is guessed before giving up. */
+const MAX_GUESSES = 4;
+
+interface Jump {
+  readonly type: "break" | "continue";
+  readonly context: Context;
+}
+
+/** The outcome of walking some nodes. */
+interface Walk {
+  readonly steps: Step[];
+  /** The context at their end, or `undefined` if every path jumps away before it. */
+  readonly after: Context | undefined;
+  /** The `break`s and `continue`s that leave them. */
+  readonly jumps: Jump[];
+}
+
+interface Instance {
+  readonly plan: Plan;
+  after: Context;
+  /** Whether a call has relied on `after`, which during the template's own walk is a guess. */
+  used: boolean;
+}
+
+class Analysis {
+  readonly #lookup: Lookup;
+  /** What is known so far, in the order in which it was learnt. */
+  readonly #instances = new Map<string, Instance>();
+  readonly #loops = new Map<string, Walk>();
+  readonly #guesses = new Map<string, Context>();
+  readonly #ids = new Map<object, number>();
+  #depth = 0;
+
+  constructor(lookup: Lookup) {
+    this.#lookup = lookup;
+  }
+
+  template(definition: Definition, before: Context, place: Place): Instance {
+    const key = this.#key(definition, before);
+    const known = this.#instances.get(key);
+    if (known) {
+      known.used = true;
+      return known;
+    }
+    const learnt = this.#instances.size;
+    for (let guesses = 0; guesses < MAX_GUESSES; guesses++) {
+      const guess = this.#guesses.get(key) ?? before;
+      const instance: Instance = { plan: { steps: [] }, after: guess, used: false };
+      this.#instances.set(key, instance);
+      const { steps, after = before } = this.#walk(definition.body, before, place);
+      if (!instance.used || keyOf(after) === keyOf(guess)) {
+        instance.plan.steps = steps;
+        instance.after = after;
+        return instance;
+      }
+      // It calls itself and the guess was wrong, so all that was built on the guess goes.
+      this.#guesses.set(key, after);
+      for (const stale of [...this.#instances.keys()].slice(learnt)) this.#instances.delete(stale);
+      this.#loops.clear();
+    }
+    const reason = `recursive template "${definition.name}" ends in a different context each time`;
+    throw errorAt(place, "escape", reason);
+  }
+
+  #key(subject: object, context: Context): string {
+    if (!this.#ids.has(subject)) this.#ids.set(subject, this.#ids.size);
+    return `${this.#ids.get(subject)},${keyOf(context)}`;
+  }
+
+  #walk(nodes: readonly Node[], before: Context, place: Place): Walk {
+    if (++this.#depth > MAX_DEPTH) {
+      throw errorAt(place, "too_deep", `blocks and template calls nest over ${MAX_DEPTH} deep`);
+    }
+    const steps: Step[] = [];
+    const jumps: Jump[] = [];
+    let after: Context | undefined = before;
+    for (const node of nodes) {
+      const walk = this.#node(node, after);
+      steps.push(...walk.steps);
+      for (const jump of walk.jumps) jumps.push(jump);
+      after = walk.after;
+      if (!after) break;
+    }
+    this.#depth--;
+    return { steps, after, jumps };
+  }
+
+  #node(node: Node, before: Context): Walk {
+    switch (node.type) {
+      case "text": {
+        const { after, output } = scan(before, node.text, node.place);
+        return single({ type: "text", text: output }, after);
+      }
+      case "action":
+        return action(node.pipeline, before);
+      case "template": {
+        const { place, pipeline } = node;
+        const { plan, after } = this.template(this.#find(node.name, place), before, place);
+        return single({ type: "call", place, plan, pipeline }, after);
+      }
+      case "break":
+      case "continue":
+        return { steps: [node], after: undefined, jumps: [{ type: node.type, context: before }] };
+      case "if":
+      case "with":
+        return this.#choice(node, before);
+      case "range": {
+        // A body may be walked twice, which without this would be exponential in nested loops.
+        const key = this.#key(node, before);
+        const walk = this.#loops.get(key) ?? this.#loop(node, before);
+        this.#loops.set(key, walk);
+        return walk;
+      }
+    }
+  }
+
+  #find(name: string, place: Place): Definition {
+    try {
+      return this.#lookup(name, place.source.file);
+    } catch (thrown) {
+      throw locate(thrown, place);
+    }
+  }
+
+  #choice(node: Choice<readonly Node[]> & { place: Place }, before: Context): Walk {
+    const { type, place } = node;
+    const bodies = [...node.arms.map((arm) => arm.body), node.otherwise];
+    const walks = bodies.map((body) => this.#walk(body, before, place));
+    const arms = node.arms.map(({ pipeline }, i) => ({ pipeline, body: walks[i].steps }));
+    return {
+      steps: [{ type, arms, otherwise: walks[arms.length].steps }],
+      after: meet(walks.map((walk) => walk.after), `the branches of this ${type}`, place),
+      jumps: walks.flatMap((walk) => walk.jumps),
+    };
+  }
+
+  #loop(node: Loop<readonly Node[]> & { place: Place }, before: Context): Walk {
+    const { type, place, pipeline } = node;
+    const rounds = "the rounds of this range";
+    const exits = (
+      walk: Walk,
+    ): (Context | undefined)[] => [walk.after, ...walk.jumps.map((jump) => jump.context)];
+
+    const first = this.#walk(node.body, before, place);
+    let after = meet(exits(first), rounds, place) ?? before;
+    if (keyOf(after) !== keyOf(before)) {
+      const second = this.#walk(node.body, after, place);
+      after = meet([after, ...exits(second)], rounds, place) ?? after;
+    }
+
+    // In the else part, as in Go, `break` leaves this range and `continue` is the outer one's.
+    const otherwise = this.#walk(node.otherwise, before, place);
+    const breaks = otherwise.jumps.filter((jump) => jump.type === "break");
+    return {
+      steps: [{ type, pipeline, body: first.steps, otherwise: otherwise.steps }],
+      after: meet(
+        [after, ...exits({ ...otherwise, jumps: breaks })],
+        "the branches of this range",
+        place,
+      ),
+      jumps: otherwise.jumps.filter((jump) => jump.type === "continue"),
+    };
+  }
+}
+
+function single(step: Step, after: Context): Walk {
+  return { steps: [step], after, jumps: [] };
+}
+
+function action(pipeline: Pipeline, before: Context): Walk {
+  if (pipeline.targets.length > 0) return single({ type: "assign", pipeline }, before);
+  let context = onOutput(before);
+  const step: Step = { type: "print", ...escaping(context, pipeline) };
+  if (context.state === "js") context = { ...context, slash: "division" };
+  // Data may make this tag a refresh.
+  if (context.attribute === "httpEquiv") context = { ...context, meta: "refresh" };
+  return single(step, context);
+}
+
+/** The context where several paths come together, or `undefined` if none arrives. */
+function meet(ends: (Context | undefined)[], paths: string, place: Place): Context | undefined {
+  return ends.reduceRight((b, a) => {
+    if (!a || !b) return a ?? b;
+    const merged = merge(a, b);
+    if (merged) return merged;
+    const both = `${describeContext(a)}, and ${describeContext(b)}`;
+    throw errorAt(place, "escape", `${paths} end in different contexts: ${both}`);
+  });
+}

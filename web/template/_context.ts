@@ -1,0 +1,125 @@
+// Where in a page a point of a template is, as a browser would see it.
+import type { AttributeKind } from "./_attributes.ts";
+
+const STATE_NAMES = {
+  text: "text",
+  rcdata: "a title or textarea",
+  htmlComment: "an HTML comment",
+  tag: "a tag",
+  attrName: "an attribute's name",
+  afterName: "a tag, after an attribute's name",
+  beforeValue: "a tag, before an attribute's value",
+  value: "an attribute's value",
+  url: "a URL",
+  srcset: "a srcset",
+  js: "JavaScript",
+  jsString: "a JavaScript string",
+  jsTemplate: "a JavaScript template literal",
+  jsRegExp: "a regular expression",
+  jsLineComment: "a JavaScript comment",
+  jsBlockComment: "a JavaScript comment",
+  css: "CSS",
+  cssString: "a CSS string",
+  cssUrl: "a CSS url()",
+  cssLineComment: "a CSS comment",
+  cssBlockComment: "a CSS comment",
+};
+
+export type State = keyof typeof STATE_NAMES;
+
+/** A context that a scanner is moving along. */
+export interface Draft {
+  state: State;
+  /** The element whose content is not markup, from its start tag to its end tag. */
+  element: "" | "script" | "style" | "textarea" | "title";
+  attribute: AttributeKind;
+  /** What ends the attribute's value: a quote, or a space if it has none. Empty outside a value. */
+  delimiter: "" | '"' | "'" | " ";
+  /** The quote that ends the JavaScript or CSS string. */
+  quote: string;
+  urlPart: "start" | "path" | "query" | "unknown";
+  /** What a `/` would begin in JavaScript. */
+  slash: "regexp" | "division" | "unknown";
+  /** The open `${` of template literals as `$`, and the braces open inside them as `{`. */
+  braces: string;
+  /**
+   * What is known of the `<meta>` tag that this is in: whether it refreshes the page, and whether
+   * its URL is past the scheme. Branches may disagree on it, and then the strictest holds.
+   */
+  meta: (typeof META_BY_STRICTNESS)[number];
+}
+
+export type Context = Readonly<Draft>;
+
+const META_BY_STRICTNESS = ["", "pastScheme", "undecided", "refresh"] as const;
+
+export const TEXT: Context = {
+  state: "text",
+  element: "",
+  attribute: "plain",
+  delimiter: "",
+  quote: "",
+  urlPart: "start",
+  slash: "regexp",
+  braces: "",
+  meta: "",
+};
+
+/** Text that is equal for equal contexts. */
+export function keyOf(c: Context): string {
+  return [
+    c.state,
+    c.element,
+    c.attribute,
+    c.delimiter,
+    c.quote,
+    c.urlPart,
+    c.slash,
+    c.braces,
+    c.meta,
+  ]
+    .join();
+}
+
+export function describeContext({ state, element, delimiter, braces }: Context): string {
+  const where = STATE_NAMES[state] + (braces && " in a template literal's ${}");
+  if (delimiter === " ") return `${where} (unquoted attribute)`;
+  if (delimiter) return `${where} (attribute quoted with ${delimiter})`;
+  return element ? `${where} (<${element}>)` : where;
+}
+
+/** The state in which the value of an attribute begins. */
+export function valueState(attribute: AttributeKind): State {
+  const isLanguage = attribute === "js" || attribute === "css";
+  return isLanguage || attribute === "url" || attribute === "srcset" ? attribute : "value";
+}
+
+/** The context of a value printed here. Inside a tag, it begins a name or an unquoted value. */
+export function onOutput(context: Context): Context {
+  const { state, attribute } = context;
+  if (state === "tag" || state === "afterName") {
+    return { ...context, state: "attrName", attribute: "plain" };
+  }
+  if (state !== "beforeValue") return context;
+  return { ...context, state: valueState(attribute), delimiter: " " };
+}
+
+/** The context after two branches, or `undefined` if no escaping would suit both. */
+export function merge(a: Context, b: Context): Context | undefined {
+  if (a === b) return a;
+  return mergeAlike(a, b) ?? mergeAlike(onOutput(a), onOutput(b));
+}
+
+function mergeAlike(a: Context, b: Context): Context | undefined {
+  const strictness = Math.max(
+    META_BY_STRICTNESS.indexOf(a.meta),
+    META_BY_STRICTNESS.indexOf(b.meta),
+  );
+  const open: Partial<Context> = {
+    urlPart: a.urlPart === b.urlPart ? a.urlPart : "unknown",
+    slash: a.slash === b.slash ? a.slash : "unknown",
+    meta: META_BY_STRICTNESS[strictness],
+  };
+  const merged = { ...a, ...open };
+  return keyOf(merged) === keyOf({ ...b, ...open }) ? merged : undefined;
+}

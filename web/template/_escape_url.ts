@@ -1,0 +1,81 @@
+// Escapers for URLs, srcsets and the content of a refreshing <meta>.
+import { textOf } from "./_format.ts";
+import { isTrusted, REFUSED } from "./_trust.ts";
+import { hex } from "./_utf8.ts";
+
+const REFUSED_URL = `#${REFUSED}`;
+const PERCENT = Array.from({ length: 256 }, (_, byte) => `%${hex(byte, 2)}`);
+
+/** The percent-encoded UTF-8 bytes of a code point beyond ASCII. */
+function encodeWide(code: number): string {
+  if (code >= 0xd800 && code <= 0xdfff) return encodeWide(0xfffd);
+  const trailing = (shift: number): string => PERCENT[0x80 | code >> shift & 0x3f];
+  if (code < 0x800) return PERCENT[0xc0 | code >> 6] + trailing(0);
+  if (code < 0x10000) return PERCENT[0xe0 | code >> 12] + trailing(6) + trailing(0);
+  return PERCENT[0xf0 | code >> 18] + trailing(12) + trailing(6) + trailing(0);
+}
+
+/** Makes a function that percent-encodes all but the ASCII characters that `kept` matches. */
+function encoder(kept: RegExp): (text: string) => string {
+  const keeps = Uint8Array.from(
+    { length: 128 },
+    (_, code) => Number(kept.test(String.fromCharCode(code))),
+  );
+  return (text) => {
+    let out = "";
+    let copied = 0;
+    for (let i = 0; i < text.length; i++) {
+      const unit = text.charCodeAt(i);
+      if (unit < 128 && keeps[unit] === 1) continue;
+      const code = unit < 128 ? unit : text.codePointAt(i)!;
+      out += text.slice(copied, i) + (code < 128 ? PERCENT[code] : encodeWide(code));
+      if (code > 0xffff) i++;
+      copied = i + 1;
+    }
+    return copied === 0 ? text : out + text.slice(copied);
+  };
+}
+
+const encodeComponent = encoder(/[\w.~-]/);
+const encodeUnreserved = encoder(/[\w.~!#$%&*+,/:;=?@[\]-]/);
+
+/** Encodes what can't be in a URL, and leaves its structure and its escapes alone. */
+export function normalizeUrl(value: unknown): string {
+  const text = textOf(value);
+  return encodeUnreserved(text.includes("%") ? text.replace(/%(?![\da-f]{2})/gi, "%25") : text);
+}
+
+/** Encodes a value for a query or a fragment. */
+export function escapeUrlPart(value: unknown): string {
+  return isTrusted(value, "url") ? normalizeUrl(value) : encodeComponent(textOf(value));
+}
+
+function hasSafeScheme(url: string): boolean {
+  return !/^(?!(?:https?|mailto):)[^:/]*:/i.test(url);
+}
+
+/** Refuses a URL whose scheme is not http, https or mailto. */
+export function filterUrl(value: unknown): string {
+  const url = textOf(value);
+  return hasSafeScheme(url) || isTrusted(value, "url") ? url : REFUSED_URL;
+}
+
+export function escapeSrcset(value: unknown): string {
+  if (isTrusted(value, "url")) return normalizeUrl(value).replaceAll(",", "%2c");
+  return textOf(value).split(",").map((candidate) => {
+    const [, space, url, size] = /^([ \t\n\f\r]*)([^ \t\n\f\r]*)(.*)/s.exec(candidate)!;
+    const isSafe = hasSafeScheme(url) && !/[^ \t\n\f\ra-z\d]/i.test(size);
+    return isSafe ? space + normalizeUrl(url) + size : REFUSED_URL;
+  }).join(",");
+}
+
+/** Filters any part of `5; url=/next` that may hold the start of the URL. */
+export function filterRefresh(value: unknown): unknown {
+  const url = textOf(value).replace(/^[\s\d.;,]*(?:url\s*=)?[\s'"]*/i, "");
+  return hasSafeScheme(url) || isTrusted(value, "url") ? value : REFUSED_URL;
+}
+
+/** Filters the `content` of a `<meta>` whose purpose is not yet known, if it reads as a refresh. */
+export function filterPossibleRefresh(value: unknown): unknown {
+  return /^\s*[\d.]+[\s;,]+url\s*=/i.test(textOf(value)) ? filterRefresh(value) : value;
+}

@@ -1,0 +1,214 @@
+// Compiles pipelines to closures.
+import { BUILTINS } from "./_builtins.ts";
+import { invoke, memberOf, select } from "./_members.ts";
+import { errorAt, locate, type Place, refuse } from "./_source.ts";
+import { type Command, type Operand, type Pipeline, UNSET, type Variable } from "./_syntax.ts";
+import { describe, isTrue } from "./_values.ts";
+
+/** The state of one call of a template. */
+export interface Frame {
+  /** The variables, by slot. */
+  readonly variables: unknown[];
+  /** How many calls lead here. */
+  readonly depth: number;
+  /** The `break` or `continue` that is on its way to its range. */
+  jump: "break" | "continue" | undefined;
+  /** The value that is passing through a `|`. */
+  piped: unknown;
+}
+
+export type Expression = (dot: unknown, frame: Frame) => unknown;
+
+/** The value of a pipeline, which is also stored in the variables that it names. */
+export function compilePipeline({ commands, targets, place }: Pipeline): Expression {
+  const evaluate = commands.length === 1 ? compileCommand(commands[0]) : compileChain(commands);
+  if (targets.length === 0) return evaluate;
+  const unset = targets.find(({ slot }) => slot === UNSET);
+  if (unset) return undefinedVariable(unset, place);
+  return (dot, frame) => {
+    const value = settle(evaluate(dot, frame));
+    for (const { slot } of targets) frame.variables[slot] = value;
+    return value;
+  };
+}
+
+/** In Go a nil that has passed through a pipeline is a missing value, whose fields can be read. */
+export function settle(value: unknown): unknown {
+  return value ?? undefined;
+}
+
+/** Runs commands in a loop, so that a long pipeline needs no deep stack. */
+function compileChain([first, ...rest]: readonly Command[]): Expression {
+  const start = compileCommand(first);
+  const stages = rest.map((command) => compileCommand(command, (_, frame) => frame.piped));
+  return (dot, frame) => {
+    // This chain may be an argument of a stage in another, which has yet to take its own value.
+    const outer = frame.piped;
+    let value = start(dot, frame);
+    for (const stage of stages) {
+      frame.piped = value;
+      value = stage(dot, frame);
+    }
+    frame.piped = outer;
+    return value;
+  };
+}
+
+function compileCommand({ head, args }: Command, piped?: Expression): Expression {
+  if (head.type === "function" && head.name === "call" && !head.custom) {
+    return located(compileCall(args, piped), head.place);
+  }
+  const values = args.map(compileOperand);
+  if (piped) values.push(piped);
+  if (head.type === "function") return located(compileFunction(head, values), head.place);
+  if (head.type === "fields") return compileFields(head, values);
+  if (values.length > 0) return failing(head.place, "only a function or a method takes arguments");
+  if (head.type === "literal" && head.value === null) {
+    return failing(head.place, "nil is not a command");
+  }
+  return compileOperand(head);
+}
+
+function compileOperand(operand: Operand): Expression {
+  switch (operand.type) {
+    case "dot":
+      return (dot) => dot;
+    case "literal": {
+      const { value } = operand;
+      return () => value;
+    }
+    case "variable": {
+      const { slot } = operand.variable;
+      if (slot === UNSET) return undefinedVariable(operand.variable, operand.place);
+      return (_, frame) => frame.variables[slot];
+    }
+    case "group": {
+      const evaluate = compilePipeline(operand.pipeline);
+      return (dot, frame) => settle(evaluate(dot, frame));
+    }
+    case "fields":
+    case "function":
+      return compileCommand({ head: operand, args: [] });
+  }
+}
+
+type Fields = Extract<Operand, { type: "fields" }>;
+
+function compileFields(fields: Fields, args: readonly Expression[]): Expression {
+  const { of, names, place } = fields;
+  if (args.length > 0) {
+    const [receiverOf, name] = splitLast(fields);
+    return located((dot, frame) => {
+      const receiver = receiverOf(dot, frame);
+      return receiver === undefined
+        ? undefined
+        : select(receiver, name, evaluateAll(args, dot, frame));
+    }, place);
+  }
+  const readers = names.map((name) => fieldReader(name, place));
+  if (of.type === "dot" && readers.length === 1) return readers[0];
+  const start = compileOperand(of);
+  return (dot, frame) => {
+    let value = start(dot, frame);
+    for (let i = 0; i < readers.length; i++) value = readers[i](value);
+    return value;
+  };
+}
+
+/** Splits `.a.b.c` into the expression `.a.b` and the name `c`. */
+function splitLast(fields: Fields): [Expression, string] {
+  const { names } = fields;
+  return [compileFields({ ...fields, names: names.slice(0, -1) }, []), names[names.length - 1]];
+}
+
+function fieldReader(name: string, place: Place): (receiver: unknown) => unknown {
+  // Arrays own a `length`, and prototypes a `constructor`, that are not data.
+  const mayBeData = name !== "length" && name !== "constructor";
+  return (receiver) => {
+    try {
+      // An object's own data is by far the commonest case, and needs none of `select`'s tests.
+      if (mayBeData && hasOwn(receiver, name)) {
+        const value = receiver[name];
+        if (typeof value !== "function") return value;
+      }
+      return select(receiver, name);
+    } catch (thrown) {
+      throw locate(thrown, place);
+    }
+  };
+}
+
+function hasOwn(value: unknown, name: string): value is Record<string, unknown> {
+  return typeof value === "object" && value !== null && Object.hasOwn(value, name);
+}
+
+function compileFunction(
+  { name, custom }: Extract<Operand, { type: "function" }>,
+  args: readonly Expression[],
+): Expression {
+  if (custom) return (dot, frame) => invoke(name, custom, undefined, evaluateAll(args, dot, frame));
+  const builtin = BUILTINS.get(name);
+  const [fewest, most] = builtin?.arity ?? [1, Infinity];
+  if (args.length < fewest || args.length > most) {
+    const bound = args.length < fewest ? `at least ${fewest}` : `at most ${most}`;
+    const wanted = fewest === most ? fewest : bound;
+    return () =>
+      refuse(`wrong number of arguments for ${name}: wants ${wanted}, got ${args.length}`);
+  }
+  if (builtin) return (dot, frame) => builtin.run(evaluateAll(args, dot, frame));
+
+  const stopsAt = name === "or";
+  return (dot, frame) => {
+    let value: unknown;
+    for (const arg of args) {
+      value = arg(dot, frame);
+      if (isTrue(value) === stopsAt) break;
+    }
+    return value;
+  };
+}
+
+/** `call .f 1 2`, where `.f` is looked up but not run, and keeps its object as `this`. */
+function compileCall(operands: readonly Operand[], piped?: Expression): Expression {
+  const callee = operands.at(0);
+  const [receiverOf, name] = callee?.type === "fields" ? splitLast(callee) : [];
+  const args = operands.map((operand, i) =>
+    i === 0 && receiverOf ? receiverOf : compileOperand(operand)
+  );
+  if (piped) args.push(piped);
+  return (dot, frame) => {
+    const [first, ...values] = evaluateAll(args, dot, frame);
+    const [target, receiver] = name === undefined ? [first] : [memberOf(first, name), first];
+    if (typeof target !== "function") refuse(`call needs a function, not ${describe(target)}`);
+    return invoke(name ?? "a function", target, receiver, values);
+  };
+}
+
+function evaluateAll(args: readonly Expression[], dot: unknown, frame: Frame): unknown[] {
+  return args.map((arg) => arg(dot, frame));
+}
+
+/** Gives the errors of an expression a place, unless an inner one has given them one. */
+export function located<T>(
+  evaluate: (dot: unknown, frame: Frame) => T,
+  place: Place,
+): (dot: unknown, frame: Frame) => T {
+  return (dot, frame) => {
+    try {
+      return evaluate(dot, frame);
+    } catch (thrown) {
+      throw locate(thrown, place);
+    }
+  };
+}
+
+/** A mistake that Go reports only if that part of the template runs. */
+function failing(place: Place, reason: string): Expression {
+  return () => {
+    throw errorAt(place, "render", reason);
+  };
+}
+
+function undefinedVariable({ name }: Variable, place: Place): Expression {
+  return failing(place, `undefined variable ${name}: declare it with :=`);
+}

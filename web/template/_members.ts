@@ -1,0 +1,102 @@
+// Reads fields and calls methods, without ever reaching the machinery of the language.
+import { failureOf, refuse } from "./_source.ts";
+import { classify, describe, WholeFloat } from "./_values.ts";
+
+/** The object in `value`'s chain of prototypes that offers `name` to templates. */
+function ownerOf(value: object, name: string): object | undefined {
+  // Data may have a key with this name. The link from an instance to its class is not data.
+  if (name === "constructor") {
+    return Object.prototype.propertyIsEnumerable.call(value, name) ? value : undefined;
+  }
+  if (Object.hasOwn(value, name)) return value;
+  let owner: object | null = Object.getPrototypeOf(value);
+  for (; owner !== null; owner = Object.getPrototypeOf(owner)) {
+    if (Object.hasOwn(owner, name)) return isObjectPrototype(owner) ? undefined : owner;
+  }
+  return undefined;
+}
+
+/** Goes by shape and not by identity, because data from another realm has its own. */
+function isObjectPrototype(owner: object): boolean {
+  return Object.getPrototypeOf(owner) === null && Object.hasOwn(owner, "isPrototypeOf");
+}
+
+/** A property of an object or of its class, or `undefined`. */
+export function propertyOf(value: object, name: string): unknown {
+  return ownerOf(value, name) && Reflect.get(value, name);
+}
+
+/** What `.name` finds on a value, before any call. A missing value has only missing fields. */
+export function memberOf(receiver: unknown, name: string): unknown {
+  if (receiver === undefined) return undefined;
+  const it = classify(receiver);
+  if (receiver instanceof Map) {
+    if (receiver.has(name)) return receiver.get(name);
+    return name in Map.prototype ? undefined : propertyOf(receiver, name);
+  }
+  if (it.kind === "map" || it.kind === "struct") return propertyOf(it.value, name);
+  if (it.kind === "list") {
+    // A list has the members that its own class adds, but not `pop` or `clear`.
+    const owner = ownerOf(it.value, name);
+    const standard = Array.isArray(receiver) ? Array.prototype : Set.prototype;
+    const isStandard = (Array.isArray(receiver) || receiver instanceof Set) && name in standard;
+    if (owner ? !isStandard : !Array.isArray(receiver)) return propertyOf(it.value, name);
+  }
+  const hint = name === "length" || name === "size" ? ": use len" : "";
+  return refuse(`can't read field ${name} of ${describe(receiver)}${hint}`);
+}
+
+/**
+ * Evaluates `.name`, with the arguments that follow it. A method is called. A function stored in a
+ * property is too, unless it wants arguments and has none: then it is a value, for `call`.
+ */
+export function select(receiver: unknown, name: string, args: readonly unknown[] = []): unknown {
+  const member = memberOf(receiver, name);
+  if (typeof member !== "function") {
+    if (args.length === 0 || receiver === undefined) return member;
+    refuse(`${name} is not a method, but has arguments`);
+  }
+  const isStored = receiver instanceof Map
+    ? receiver.has(name)
+    : Object.hasOwn(Object(receiver), name);
+  if (isStored && args.length === 0 && member.length > 0) return member;
+  return invoke(name, member, receiver, args);
+}
+
+/** Calls the user's function with plain JavaScript values. */
+export function invoke(
+  name: string,
+  callee: CallableFunction,
+  receiver: unknown,
+  args: readonly unknown[],
+): unknown {
+  try {
+    return Reflect.apply(
+      callee,
+      receiver,
+      args.map((arg) => arg instanceof WholeFloat ? arg.value : arg),
+    );
+  } catch (thrown) {
+    throw failureOf(`calling ${name}`, thrown);
+  }
+}
+
+/** The text of an object that says how it prints, as Go's errors and `Stringer`s do. */
+export function customText(value: object): string | undefined {
+  if (value instanceof Date) return dateText(value);
+  if (value instanceof Error) return value.message;
+  const toString = propertyOf(value, "toString");
+  const isStandard = toString === Array.prototype.toString;
+  if (typeof toString !== "function" || isStandard || ArrayBuffer.isView(value)) return undefined;
+  return String(invoke("toString", toString, value, []));
+}
+
+/** A date in RFC 3339 form, with no trailing zeros in the fraction of a second. */
+export function isoText(date: Date): string {
+  if (Number.isNaN(date.getTime())) refuse("can't print an invalid Date");
+  return date.toISOString().replace(/\.?0{0,3}Z$/, "Z");
+}
+
+function dateText(date: Date): string {
+  return isoText(date).replace("T", " ").replace("Z", " +0000 UTC");
+}
