@@ -143,3 +143,9 @@ export type Middleware = (
   ctx: Context,
   next: () => Promise<Response>,
 ) => Response | void | Promise<Response | void>;
+
+/** Makes the response for a thrown error. Returning nothing leaves it to Waggle's own page. */
+export type ErrorHandler = (
+  error: Error,
+  ctx: Context,
+) => Response | void | Promise<Response | void>;

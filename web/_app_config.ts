@@ -1,0 +1,5 @@
+import type { Config } from "../config/mod.ts";
+
+export function appConfig(): Config | undefined {
+  return undefined;
+}

@@ -1,0 +1,52 @@
+// Who sent a request: from the connection, or from what trusted proxies say.
+import { targetOf } from "./_request_path.ts";
+import { HttpError } from "./http_error.ts";
+
+/** What `Deno.serve` or `Bun.serve` passes to a handler beside the request. */
+interface ServerInfo {
+  remoteAddr?: { hostname?: string };
+  requestIP?(request: Request): { address: string } | null;
+}
+
+const HOST = /^(?:[\w.-]+|\[[\da-f:.]+\])(?::\d{1,5})?$/i;
+
+/**
+ * Each proxy appends to a forwarded header, so only its last `hops` entries are theirs. Whatever
+ * stands before those came from the client.
+ */
+function forwarded(request: Request, name: string, hops: number): string | undefined {
+  if (hops === 0) return undefined;
+  const entries = request.headers.get(name)?.split(",");
+  return entries?.[Math.max(0, entries.length - hops)].trim() || undefined;
+}
+
+/** The client's address, without a port and without IPv6's wrapping of an IPv4 address. */
+export function clientAddress(request: Request, info: unknown, hops: number): string | undefined {
+  const server = info as ServerInfo | undefined;
+  const address = forwarded(request, "x-forwarded-for", hops) ?? server?.remoteAddr?.hostname ??
+    server?.requestIP?.(request)?.address;
+  return address
+    ?.replace(/^\[([^\]]+)\](?::\d+)?$/, "$1")
+    .replace(/^(?:::ffff:)?(\d+\.\d+\.\d+\.\d+)(?::\d+)?$/i, "$1");
+}
+
+/** Whether the client used HTTPS. */
+export function isSecure(request: Request, hops: number): boolean {
+  const protocol = forwarded(request, "x-forwarded-proto", hops);
+  return protocol ? protocol.toLowerCase() === "https" : request.url.startsWith("https:");
+}
+
+/** The URL that the client asked for. */
+export function clientUrl(request: Request, hops: number): URL {
+  try {
+    const direct = new URL(request.url);
+    if (hops === 0) return direct;
+    const claimed = forwarded(request, "x-forwarded-host", hops) ?? "";
+    const host = HOST.test(claimed) ? claimed : direct.host;
+    return new URL(
+      `${isSecure(request, hops) ? "https" : "http"}://${host}${targetOf(direct.href)}`,
+    );
+  } catch (cause) {
+    throw new HttpError(400, "The request's host is not valid", { code: "bad_path", cause });
+  }
+}

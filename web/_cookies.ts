@@ -1,0 +1,35 @@
+import { parse, serialize } from "cookie-es";
+import { DURATION_HINT, toMilliseconds } from "../_internal/duration.ts";
+import { quote } from "../_internal/logger.ts";
+import type { CookieOptions } from "./context.ts";
+import { HttpError } from "./http_error.ts";
+
+/** The cookies that a request carries, by name. */
+export function parseCookies(request: Request): Record<string, string | undefined> {
+  return parse(request.headers.get("cookie") ?? "");
+}
+
+/** A `Set-Cookie` line, with safe defaults for whatever `options` leaves open. */
+export function cookieLine(
+  name: string,
+  value: string,
+  options: CookieOptions,
+  overHttps: boolean,
+): string {
+  const milliseconds = options.maxAge === undefined ? undefined : toMilliseconds(options.maxAge);
+  if (milliseconds !== undefined && !Number.isFinite(milliseconds)) {
+    const message = `The maxAge of the cookie ${quote(name)} is no duration; ${DURATION_HINT}`;
+    throw new HttpError(500, message, { code: "bad_argument" });
+  }
+  // Browsers drop these kinds of cookie unless they are Secure.
+  const needsSecure = options.sameSite === "none" || options.partitioned ||
+    /^__(?:host|secure)-/i.test(name);
+  return serialize(name, value, {
+    ...options,
+    maxAge: milliseconds === undefined ? undefined : Math.ceil(milliseconds / 1000),
+    path: options.path ?? "/",
+    httpOnly: options.httpOnly ?? true,
+    secure: options.secure ?? (overHttps || needsSecure),
+    sameSite: options.sameSite ?? "lax",
+  });
+}

@@ -1,0 +1,84 @@
+// The last touches to a response: the context's headers, its length, compression, and HEAD.
+import { Buffer } from "node:buffer";
+import { andThen, type Awaitable } from "./_awaitable.ts";
+import { compress } from "./_gzip.ts";
+import type { RequestContext } from "./_request_context.ts";
+import { addVary } from "./_vary.ts";
+
+// `fetch` decodes these, but Node and Bun leave the headers that describe the encoded bytes.
+const DECODED_BY_FETCH = "Deno" in globalThis
+  ? /^(?:gzip|br)$/i
+  : "Bun" in globalThis
+  ? /^(?:(?:x-)?gzip|deflate|br|zstd)$/i
+  : /^(?:(?:x-)?gzip|deflate|br)$/i;
+
+/** Makes the response that goes to the client. */
+export function deliver(ctx: RequestContext, answer: Response): Awaitable<Response> {
+  const { settings } = ctx.services;
+  ctx.usedFlash?.commit();
+  if (settings.serverName !== "" && !ctx.headers.has("server")) {
+    ctx.headers.set("server", settings.serverName);
+  }
+  const isOurs = answer === ctx.built;
+  if (isOurs && ctx.usedHeaders === undefined && !ctx.needsLength) return answer;
+  // The runtime knows a WebSocket upgrade by the identity of its response.
+  if (answer.status === 101) return answer;
+
+  const mustChange = ctx.usedHeaders !== undefined || answer.url !== "";
+  const response = isOurs || !mustChange ? answer : changeable(answer);
+  if (ctx.usedHeaders) addHeaders(response.headers, ctx.usedHeaders);
+  if (isOurs && ctx.needsLength && response.headers.has("content-type")) {
+    response.headers.set("content-length", String(Buffer.byteLength(ctx.builtText ?? "")));
+  }
+  const encoded = settings.enableGzip
+    ? compress(ctx.original, response, {
+      minLength: settings.gzipMinLength,
+      level: settings.gzipCompressLevel,
+      staticExtensions: ctx.isStatic ? settings.staticExtensionsToGzip : undefined,
+    })
+    : response;
+  return ctx.method === "HEAD" ? andThen(encoded, withoutBody) : encoded;
+}
+
+/** The response itself if its headers may be changed, and otherwise a copy. */
+function changeable(response: Response): Response {
+  const wasFetched = response.url !== "";
+  // One without a body may be a constant, which must not keep one visitor's cookies for the next.
+  if (!wasFetched && hasOwnHeaders(response)) return response;
+  const { status, statusText } = response;
+  const headers = new Headers(response.headers);
+  if (wasFetched) {
+    for (const name of ["connection", "keep-alive", "transfer-encoding"]) headers.delete(name);
+    if (DECODED_BY_FETCH.test(headers.get("content-encoding") ?? "")) {
+      headers.delete("content-encoding");
+      headers.delete("content-length");
+    }
+  }
+  return new Response(response.body, { status, statusText, headers });
+}
+
+function hasOwnHeaders(response: Response): boolean {
+  try {
+    // Nothing but a try tells whether headers are immutable.
+    response.headers.delete("x-waggle-probe");
+  } catch {
+    return false;
+  }
+  return response.body !== null;
+}
+
+function addHeaders(target: Headers, added: Headers): void {
+  for (const [name, value] of added) {
+    if (name === "set-cookie") target.append(name, value);
+    else if (name !== "vary") target.set(name, value);
+    else for (const item of value.split(",")) addVary(target, item.trim());
+  }
+}
+
+function withoutBody(response: Response): Response {
+  const { status, statusText, headers, body } = response;
+  if (body === null) return response;
+  // A stream that has already failed rejects here, and nobody needs its error.
+  body.cancel().catch(() => {});
+  return new Response(null, { status, statusText, headers });
+}

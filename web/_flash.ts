@@ -1,0 +1,68 @@
+// Flash messages, in a cookie: "1." and then base64url of a JSON list of [kind, message].
+import { Buffer } from "node:buffer";
+import type { Context } from "./context.ts";
+import type { Flash } from "./flash.ts";
+import { HttpError } from "./http_error.ts";
+
+const FORMAT = "1.";
+// Browsers drop a larger cookie without a word.
+const MAX_COOKIE_BYTES = 4096;
+
+/** The flash of one request. */
+export class CookieFlash implements Flash {
+  readonly #ctx: Context;
+  readonly #cookieName: string;
+  #outgoing = new Map<string, string>();
+  #wasRead = false;
+
+  constructor(ctx: Context, cookieName: string) {
+    this.#ctx = ctx;
+    this.#cookieName = cookieName;
+  }
+
+  set(kind: string, message: string): void {
+    const messages = new Map(this.#outgoing).set(kind, message);
+    const size = this.#cookieName.length + encode(messages).length;
+    if (size > MAX_COOKIE_BYTES) {
+      const text =
+        `The flash messages take ${size} bytes, and a cookie holds ${MAX_COOKIE_BYTES}. ` +
+        "Keep longer text in the session";
+      throw new HttpError(500, text, { code: "bad_argument" });
+    }
+    this.#outgoing = messages;
+  }
+
+  get(kind: string): string | undefined {
+    const messages = this.all();
+    return Object.hasOwn(messages, kind) ? messages[kind] : undefined;
+  }
+
+  all(): Record<string, string> {
+    const cookie = this.#ctx.cookie(this.#cookieName);
+    if (cookie === undefined) return {};
+    this.#wasRead = true;
+    return decode(cookie);
+  }
+
+  /** Sends the new messages, or else clears those that were read. */
+  commit(): void {
+    if (this.#outgoing.size > 0) this.#ctx.setCookie(this.#cookieName, encode(this.#outgoing));
+    else if (this.#wasRead) this.#ctx.deleteCookie(this.#cookieName);
+  }
+}
+
+function encode(messages: ReadonlyMap<string, string>): string {
+  return FORMAT + Buffer.from(JSON.stringify([...messages])).toString("base64url");
+}
+
+/** The cookie is the client's to change, so anything unexpected in it counts as no messages. */
+function decode(cookie: string): Record<string, string> {
+  if (!cookie.startsWith(FORMAT)) return {};
+  try {
+    const json = Buffer.from(cookie.slice(FORMAT.length), "base64url").toString();
+    const entries = Object.entries(Object.fromEntries<unknown>(JSON.parse(json)));
+    return Object.fromEntries(entries.map(([kind, message]) => [kind, String(message)]));
+  } catch {
+    return {};
+  }
+}

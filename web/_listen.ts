@@ -1,0 +1,89 @@
+// `app.listen`: opens the ports that the settings ask for, and closes them together.
+import { readFile } from "node:fs/promises";
+import { DURATION_HINT, toMilliseconds } from "../_internal/duration.ts";
+import { messageOf } from "../_internal/error.ts";
+import { CLOSE_TIMEOUT, type Listener, serve } from "./_serve.ts";
+import { closeOnSignal } from "./_signals.ts";
+import { HttpError } from "./http_error.ts";
+import type { FetchHandler } from "./router.ts";
+import type { ListenOptions, Server } from "./server.ts";
+import type { Settings } from "./settings.ts";
+
+/** What `listen` needs of an app. */
+export interface Listenable {
+  fetch: FetchHandler;
+  settings: Settings;
+  /** Opens the admin page's port. */
+  listenAdmin(): Promise<Listener | undefined>;
+  /** Runs once the ports are closed. */
+  onClosed(): Promise<void>;
+}
+
+/** Opens every port, or none. */
+export async function listen(app: Listenable, options: ListenOptions): Promise<Server> {
+  const { fetch, settings } = app;
+  const closeTimeout = toMilliseconds(options.closeTimeout ?? CLOSE_TIMEOUT);
+  if (!(closeTimeout >= 0)) {
+    throw new HttpError(500, `Bad closeTimeout: ${DURATION_HINT}`, { code: "bad_argument" });
+  }
+
+  let https: Listener | undefined;
+  let http: Listener | undefined;
+  let admin: Listener | undefined;
+  const closePorts = (): Promise<unknown> =>
+    Promise.all([https, http, admin].map((listener) => listener?.close()));
+  try {
+    if (settings.enableHttps) {
+      const hostname = options.hostname ?? (settings.httpsAddr || settings.httpAddr);
+      const port = options.port ?? settings.httpsPort;
+      https = await serve(fetch, { hostname, port, closeTimeout, tls: await readTls(settings) });
+    }
+    if (settings.enableHttp) {
+      const hostname = options.hostname ?? settings.httpAddr;
+      const port = (https ? undefined : options.port) ?? settings.httpPort;
+      http = await serve(fetch, { hostname, port, closeTimeout });
+    }
+    if (https || http) admin = await app.listenAdmin();
+  } catch (error) {
+    await closePorts();
+    throw error;
+  }
+  const url = (https ?? http)?.url;
+  if (url === undefined) {
+    const message = "There is nothing to listen on: enableHttp and enableHttps are both off";
+    throw new HttpError(500, message, { code: "bad_setting" });
+  }
+
+  let startClosing: () => void;
+  const closed = new Promise<void>((resolve) => startClosing = resolve)
+    .then(closePorts)
+    .then(() => app.onClosed());
+  const close = (): Promise<void> => {
+    ignoreSignals?.();
+    startClosing();
+    return closed;
+  };
+  const ignoreSignals = options.handleSignals === false ? undefined : closeOnSignal(close);
+  const urls = { url, httpUrl: http?.url, adminUrl: admin?.url };
+  return { ...urls, closed, close, [Symbol.asyncDispose]: close };
+}
+
+async function readTls(settings: Settings): Promise<{ cert: string; key: string }> {
+  const read = async (name: "httpsCertFile" | "httpsKeyFile", label: RegExp): Promise<string> => {
+    const fail = (problem: string, cause?: unknown): HttpError =>
+      new HttpError(500, `${name} ${problem}`, { code: "bad_setting", cause });
+    const path = settings[name];
+    if (path === "") throw fail("is not set, and HTTPS needs it");
+    // Reading it would fail with a message that holds the key.
+    if (path.includes("-----BEGIN")) throw fail("must be the path of a file, not its content");
+    const text = await readFile(path, "utf8").catch((cause) => {
+      throw fail(`can't be read: ${messageOf(cause)}`, cause);
+    });
+    if (!label.test(text)) throw fail(`(${path}) is not in PEM form, or is the other file`);
+    return text.replace(/^\uFEFF/, "");
+  };
+  return {
+    cert: await read("httpsCertFile", /BEGIN CERTIFICATE-/),
+    key: await read("httpsKeyFile", /PRIVATE KEY-/),
+  };
+}

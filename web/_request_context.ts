@@ -1,0 +1,230 @@
+// The `Context` that users see, with the state that the pipeline keeps on it. Whatever costs an
+// allocation is made at first use.
+import { bind } from "./_bind.ts";
+import { mayHaveBody, RequestBody } from "./_body.ts";
+import { clientAddress, clientUrl, isSecure } from "./_client.ts";
+import { cookieLine, parseCookies } from "./_cookies.ts";
+import { CookieFlash } from "./_flash.ts";
+import { parseRequestPath, type RequestPath } from "./_request_path.ts";
+import { HTML, JSON_TYPE, redirectResponse, TEXT, textResponse } from "./_responses.ts";
+import type { Route } from "./_route_table.ts";
+import { controllerHandler } from "./_run_controller.ts";
+import type { Services } from "./_services.ts";
+import { StoredSession } from "./_session.ts";
+import { urlFor } from "./_url_for.ts";
+import { issueXsrfToken, XSRF_FIELD } from "./_xsrf.ts";
+import type { Context, CookieOptions, Params, RenderOptions } from "./context.ts";
+import type { Controller } from "./controller.ts";
+import { HttpError } from "./http_error.ts";
+import type { BodySchema } from "./schema.ts";
+import { safeHtml } from "./template/mod.ts";
+
+/** One request. */
+export class RequestContext implements Context {
+  readonly method: string;
+  params: Params = {};
+  response: Response | undefined = undefined;
+
+  /** The request as the server gave it. */
+  readonly original: Request;
+  /** What the server passed beside the request. */
+  readonly serverInfo: unknown;
+  readonly services: Services;
+  readonly requestPath: RequestPath;
+  route: Route | undefined = undefined;
+  /** The handler that `dispatch` chose in place of a route's. */
+  dispatched: Route["handler"] | undefined = undefined;
+  canDispatch = true;
+  handlerRan = false;
+  isStatic = false;
+  xsrfSkipped = false;
+  /** The last response that a builder made, and its body if that was kept. */
+  built: Response | undefined = undefined;
+  builtText: string | undefined = undefined;
+  /** `headers`, `session` and `flash`, if they were used. */
+  usedHeaders: Headers | undefined = undefined;
+  usedSession: StoredSession | undefined = undefined;
+  usedFlash: CookieFlash | undefined = undefined;
+
+  #url: URL | undefined;
+  #data: Record<string, unknown> | undefined;
+  #body: RequestBody | undefined;
+  #cookies: Record<string, string | undefined> | undefined;
+  #xsrfToken: string | undefined;
+
+  constructor(request: Request, serverInfo: unknown, services: Services) {
+    this.method = request.method;
+    this.original = request;
+    this.serverInfo = serverInfo;
+    this.services = services;
+    this.requestPath = parseRequestPath(request.url, services.settings.routerCaseSensitive);
+  }
+
+  get request(): Request {
+    return mayHaveBody(this.method) ? this.body.request : this.original;
+  }
+
+  get path(): string {
+    return this.requestPath.text;
+  }
+
+  get url(): URL {
+    return this.#url ??= clientUrl(this.original, this.#hops);
+  }
+
+  get ip(): string | undefined {
+    return clientAddress(this.original, this.serverInfo, this.#hops);
+  }
+
+  get secure(): boolean {
+    return isSecure(this.original, this.#hops);
+  }
+
+  get data(): Record<string, unknown> {
+    return this.#data ??= {};
+  }
+
+  set data(data: Record<string, unknown>) {
+    this.#data = data;
+  }
+
+  get headers(): Headers {
+    return this.usedHeaders ??= new Headers();
+  }
+
+  get session(): StoredSession {
+    const { sessions, settings } = this.services;
+    if (sessions) return this.usedSession ??= new StoredSession(this, sessions, settings);
+    const message = "Sessions are off. To use ctx.session, pass sessionOn: true to createApp, " +
+      "or put sessionOn = true in the config file";
+    throw new HttpError(500, message, { code: "sessions_off" });
+  }
+
+  get flash(): CookieFlash {
+    return this.usedFlash ??= new CookieFlash(this, this.services.settings.flashName);
+  }
+
+  get body(): RequestBody {
+    const { maxMemory } = this.services.settings;
+    return this.#body ??= new RequestBody(this.original, maxMemory, this.serverInfo !== undefined);
+  }
+
+  get #hops(): number {
+    return Number(this.services.settings.trustProxy);
+  }
+
+  query(name: string): string | undefined {
+    return this.url.searchParams.get(name) ?? undefined;
+  }
+
+  cookie(name: string): string | undefined {
+    return (this.#cookies ??= parseCookies(this.original))[name];
+  }
+
+  setCookie(name: string, value: string, options: CookieOptions = {}): void {
+    this.headers.append("set-cookie", cookieLine(name, value, options, this.secure));
+  }
+
+  deleteCookie(name: string, options?: CookieOptions): void {
+    this.setCookie(name, "", { ...options, maxAge: 0, expires: undefined });
+  }
+
+  readBytes(): Promise<Uint8Array> {
+    return this.body.bytes();
+  }
+
+  readText(): Promise<string> {
+    return this.body.text();
+  }
+
+  readJson<Value>(): Promise<Value> {
+    return this.body.json();
+  }
+
+  readForm(): Promise<FormData> {
+    return this.body.form();
+  }
+
+  bind<Output>(target: BodySchema<Output> | (new () => Output & object)): Promise<Output> {
+    return bind(this, this.body, target);
+  }
+
+  xsrfToken(): string {
+    const { settings } = this.services;
+    if (settings.enableXsrf) return this.#xsrfToken ??= issueXsrfToken(this, settings);
+    const message = "XSRF protection is off. To use ctx.xsrfToken, set enableXsrf and xsrfKey";
+    throw new HttpError(500, message, { code: "xsrf_off" });
+  }
+
+  skipXsrf(): void {
+    this.xsrfSkipped = true;
+  }
+
+  dispatch(controller: new () => Controller, method?: string): void {
+    if (!this.canDispatch) {
+      const message =
+        "ctx.dispatch chooses the handler, so call it in a filter that runs before it";
+      throw new HttpError(500, message, { code: "bad_argument" });
+    }
+    this.dispatched = controllerHandler(controller, method);
+  }
+
+  urlFor(endpoint: string, ...pairs: unknown[]): string {
+    return urlFor(this.services.table.routes, endpoint, pairs);
+  }
+
+  text(body: string, init?: number | ResponseInit): Response {
+    return this.#build(body, TEXT, init);
+  }
+
+  html(body: string, init?: number | ResponseInit): Response {
+    return this.#build(body, HTML, init);
+  }
+
+  json(value: unknown, init?: number | ResponseInit): Response {
+    if (init !== undefined || value === undefined || this.needsLength) {
+      return this.#build(JSON.stringify(value) ?? "null", JSON_TYPE, init);
+    }
+    // This sets the content type in a third less time than a header does.
+    this.builtText = undefined;
+    return this.built = Response.json(value);
+  }
+
+  redirect(location: string | URL, status = 302): Response {
+    return redirectResponse(location, status);
+  }
+
+  render(name: string, data?: object, options: number | RenderOptions = {}): Response {
+    const { layout, layoutSections, viewPath, ...init }: RenderOptions = typeof options === "number"
+      ? { status: options }
+      : options;
+    const view = { layout, layoutSections, viewPath };
+    return this.html(this.services.views.render(name, this.#viewData(data), view), init);
+  }
+
+  /** Whether something asks for the response's length before the server works it out. */
+  get needsLength(): boolean {
+    const { accessLogs, enableGzip } = this.services.settings;
+    return accessLogs || enableGzip || this.method === "HEAD";
+  }
+
+  #build(body: string, type: string, init: number | ResponseInit | undefined): Response {
+    this.builtText = body;
+    return this.built = textResponse(body, type, init);
+  }
+
+  #viewData(given: object | undefined): object {
+    const { enableXsrf, flashName } = this.services.settings;
+    const shared: Record<string, unknown> = {};
+    if (this.cookie(flashName) !== undefined) shared.flash = this.flash.all();
+    if (enableXsrf) {
+      const token = this.xsrfToken();
+      shared.xsrf_token = token;
+      shared.xsrfdata = safeHtml(`<input type="hidden" name="${XSRF_FIELD}" value="${token}">`);
+    }
+    Object.assign(shared, this.#data);
+    // A copy of an array, a Map or a class's instance would lose its items, getters and methods.
+    const isPlain = !given || [Object.prototype, null].includes(Object.getPrototypeOf(given));
+    return isPlain ? { ...shared, ...given } : given;
+  }
+}

@@ -1,0 +1,107 @@
+// Turns a request's URL into the one path that filters, routes and static files all match.
+
+/** The longest URL that a request may have. */
+export const MAX_URL_LENGTH = 8192;
+
+/** A normalised path. */
+export interface RequestPath {
+  /** The decoded segments, none of them empty, `.` or `..`. */
+  readonly segments: readonly string[];
+  /** The segments as patterns compare them: in lower case, where case doesn't count. */
+  readonly keys: readonly string[];
+  /** The keys as one string, which is `ctx.path`. */
+  readonly text: string;
+  /** All the segments, as the `splat` of `/*`. */
+  readonly splat: string;
+  /** Whether an escape could not be decoded. Its segment is then kept as it was sent. */
+  readonly malformed: boolean;
+}
+
+const SLASH = 0x2f;
+const DOT = 0x2e;
+const PERCENT = 0x25;
+const QUESTION_MARK = 0x3f;
+const HASH = 0x23;
+const BACKSLASH = 0x5c;
+const KEPT_ESCAPED = /[\p{Cc}%/\\?#]/gu;
+
+/** Lower-cases text and keeps its length, so that an index into one is an index into the other. */
+export function foldCase(text: string): string {
+  return text.replace(/\p{Changes_When_Lowercased}/gu, (char) => {
+    const lower = char.toLowerCase();
+    return lower.length === char.length ? lower : char;
+  });
+}
+
+/** Joins segments into a wildcard's value. A slash inside one stays `%2F`, so it splits nothing. */
+export function joinSegments(segments: readonly string[], start: number, end: number): string {
+  let joined = "";
+  for (let index = start; index < end; index++) {
+    const segment = segments[index];
+    if (index > start) joined += "/";
+    joined += segment.includes("/") ? segment.replaceAll("/", "%2F") : segment;
+  }
+  return joined;
+}
+
+/** The part of a URL from its path on. */
+export function targetOf(url: string): string {
+  return url.slice(pathStart(url));
+}
+
+function pathStart(url: string): number {
+  const start = url.indexOf("/", url.indexOf("//") + 2);
+  return start === -1 ? url.length : start;
+}
+
+/** Normalises the path of an absolute URL. `Deno.serve` passes it on just as the client sent it. */
+export function parseRequestPath(url: string, caseSensitive: boolean): RequestPath {
+  const start = pathStart(url);
+  return (caseSensitive ? parseNormalPath(url, start) : undefined) ??
+    normalise(url.slice(start, start + MAX_URL_LENGTH), caseSensitive);
+}
+
+/** Most paths are normal already. One pass finds that out, and saves decoding and joining. */
+function parseNormalPath(url: string, start: number): RequestPath | undefined {
+  if (url.length > MAX_URL_LENGTH || start === url.length) return undefined;
+  const segments: string[] = [];
+  let from = start + 1;
+  let end = from;
+  for (; end < url.length; end++) {
+    const char = url.charCodeAt(end);
+    if (char === QUESTION_MARK) break;
+    if (char === SLASH) {
+      if (end === from) return undefined;
+      segments.push(url.slice(from, end));
+      from = end + 1;
+    } else if (char === PERCENT || char === HASH || char === BACKSLASH || char < 32 || char > 126) {
+      return undefined;
+    } else if (char === DOT && end === from) {
+      return undefined;
+    }
+  }
+  if (end > from) segments.push(url.slice(from, end));
+  else if (segments.length > 0) return undefined;
+  const text = url.slice(start, end);
+  return { segments, keys: segments, text, splat: text.slice(1), malformed: false };
+}
+
+function normalise(target: string, caseSensitive: boolean): RequestPath {
+  const [path] = target.split(/[?#]/, 1);
+  const resolved: string[] = [];
+  let malformed = false;
+  // As in `new URL`, a backslash is a slash, and `..` undoes an empty segment too.
+  for (let segment of path.slice(1).split(/[/\\]/)) {
+    try {
+      segment = decodeURIComponent(segment);
+    } catch {
+      malformed = true;
+    }
+    if (segment === "..") resolved.pop();
+    else if (segment !== ".") resolved.push(segment);
+  }
+  const segments = resolved.filter((segment) => segment !== "");
+  const keys = caseSensitive ? segments : segments.map(foldCase);
+  const text = "/" + keys.map((key) => key.replace(KEPT_ESCAPED, encodeURIComponent)).join("/");
+  return { segments, keys, text, splat: joinSegments(segments, 0, segments.length), malformed };
+}

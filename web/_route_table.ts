@@ -1,0 +1,105 @@
+// Everything that was added to an app: routes, filters and middleware.
+import type { Awaitable } from "./_awaitable.ts";
+import type { RouteMeter } from "./_observer.ts";
+import { parsePattern, type Segment } from "./_pattern.ts";
+import type { RequestContext } from "./_request_context.ts";
+import type { RequestPath } from "./_request_path.ts";
+import { ANY_METHOD, RouteTree } from "./_route_tree.ts";
+import type { Filter, Middleware, Params } from "./context.ts";
+import type { FilterPosition } from "./router.ts";
+
+/** The filter positions, in the order in which they run. */
+export const POSITIONS: readonly FilterPosition[] = [
+  "beforeStatic",
+  "afterStatic",
+  "beforeRouter",
+  "beforeExec",
+  "afterExec",
+  "finishRouter",
+];
+
+/** What answers one method of one pattern. */
+export interface Route {
+  readonly method: string;
+  readonly pattern: string;
+  /** `BlogsController.show`, or a function's name. */
+  readonly name: string;
+  readonly handler: (ctx: RequestContext) => Awaitable<unknown>;
+  /** A mounted handler is another app, which looks after XSRF by itself. */
+  readonly isMount: boolean;
+  meter: RouteMeter | undefined;
+}
+
+/** The paths that a filter or middleware applies to. */
+export class Scope {
+  readonly pattern: string;
+  readonly segments: readonly Segment[];
+  /** Absent for `/*`: most filters have that pattern, and it needs no search. */
+  readonly #tree: RouteTree<true> | undefined;
+
+  constructor(pattern: string, caseSensitive: boolean) {
+    this.pattern = pattern;
+    this.segments = parsePattern(pattern);
+    if (this.segments.length === 1 && this.segments[0].kind === "splat") return;
+    this.#tree = new RouteTree(caseSensitive);
+    this.#tree.add(pattern, new Map([[ANY_METHOD, true]]));
+  }
+
+  /** Whether the path matches. If so, the pattern's parameters are written into `params`. */
+  match(path: RequestPath, params: Params): boolean {
+    if (this.#tree) return this.#tree.match(ANY_METHOD, path, params) === true;
+    params.splat = path.splat;
+    return true;
+  }
+}
+
+/** A filter, with where and when it runs. */
+export interface FilterEntry {
+  readonly scope: Scope;
+  readonly position: FilterPosition;
+  readonly filter: Filter;
+  readonly returnOnOutput: boolean;
+  readonly resetParams: boolean;
+}
+
+/** Middleware, and the group's paths if it was added to a group. */
+export interface MiddlewareEntry {
+  readonly scope: Scope | undefined;
+  readonly middleware: Middleware;
+}
+
+/** The routes, filters and middleware of one app. */
+export class RouteTable {
+  readonly caseSensitive: boolean;
+  readonly routes: Route[] = [];
+  /** In the order of registration. It only grows. */
+  readonly filters: FilterEntry[] = [];
+  readonly middleware: MiddlewareEntry[] = [];
+  readonly #tree: RouteTree<Route>;
+  readonly #methods = new Set(["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"]);
+
+  constructor(caseSensitive: boolean) {
+    this.caseSensitive = caseSensitive;
+    this.#tree = new RouteTree(caseSensitive);
+  }
+
+  /** Adds a pattern's routes: all of them, or none if one is a duplicate. */
+  add(pattern: string, targets: Omit<Route, "pattern" | "meter">[]): void {
+    const routes = targets.map(({ method, name, handler, isMount }): Route => {
+      return { method, pattern, name, handler, isMount, meter: undefined };
+    });
+    this.#tree.add(pattern, new Map(routes.map((route) => [route.method, route])));
+    this.routes.push(...routes);
+    for (const { method } of routes) if (method !== ANY_METHOD) this.#methods.add(method);
+  }
+
+  /** Finds the route of a request, and writes its parameters into `params`. */
+  match(method: string, path: RequestPath, params: Params): Route | undefined {
+    return this.#tree.match(method, path, params);
+  }
+
+  /** The methods that have a route at a path. */
+  methodsAt(path: RequestPath): string[] {
+    return [...this.#methods].filter((method) => this.#tree.match(method, path, {}));
+  }
+}

@@ -1,0 +1,125 @@
+// One request's view of a session, and its cookie.
+import type { SessionStore, SessionValues } from "./_session_store.ts";
+import type { Context, CookieOptions } from "./context.ts";
+import type { Session } from "./session.ts";
+import type { Settings } from "./settings.ts";
+
+/** The `Session` of one request. Its calls run one after another, in the order they were made. */
+export class StoredSession implements Session {
+  readonly #ctx: Context;
+  readonly #store: SessionStore;
+  readonly #settings: Settings;
+  /** Set only once the store has confirmed it, so an ID that a client made up is never used. */
+  #id: string | undefined;
+  /** The data as it was loaded, with this request's own changes. */
+  #values: SessionValues | undefined;
+  #queue: Promise<unknown> = Promise.resolve();
+  #writes = new Set<Promise<void>>();
+
+  constructor(ctx: Context, store: SessionStore, settings: Settings) {
+    this.#ctx = ctx;
+    this.#store = store;
+    this.#settings = settings;
+  }
+
+  /** The writes that are still under way, if there are any. */
+  get pending(): Promise<unknown> | undefined {
+    return this.#writes.size > 0 ? Promise.all(this.#writes) : undefined;
+  }
+
+  get<Value>(key: string): Promise<Value | undefined> {
+    return this.#enqueue(async () => (await this.#load()).get(key) as Value | undefined);
+  }
+
+  set(key: string, value: unknown): Promise<void> {
+    if (value === undefined) return this.delete(key);
+    return this.#write(async () => {
+      const values = await this.#load();
+      if (this.#id === undefined) {
+        this.#adopt(await this.#store.create(new Map([[key, value]])));
+      } else {
+        await this.#store.update(this.#id, (stored) => {
+          // Writing back a key that was deleted meanwhile could undo a logout.
+          if (stored.has(key) || !values.has(key)) stored.set(key, value);
+        });
+      }
+      values.set(key, value);
+    });
+  }
+
+  delete(key: string): Promise<void> {
+    return this.#write(async () => {
+      const values = await this.#load();
+      if (this.#id !== undefined) {
+        await this.#store.update(this.#id, (stored) => stored.delete(key));
+      }
+      values.delete(key);
+    });
+  }
+
+  regenerate(): Promise<void> {
+    return this.#write(async () => {
+      await this.#load();
+      // With no session there is no ID to replace; the first write will make a fresh one.
+      if (this.#id === undefined) return;
+      const { id, values } = await this.#store.move(this.#id);
+      this.#values = values;
+      this.#adopt(id);
+    });
+  }
+
+  destroy(): Promise<void> {
+    return this.#write(async () => {
+      const id = this.#id ?? this.#ctx.cookie(this.#settings.sessionName);
+      if (id !== undefined) {
+        await this.#store.remove(id);
+        this.#sendCookie("", { maxAge: 0 });
+      }
+      this.#id = undefined;
+      this.#values = new Map();
+    });
+  }
+
+  async #load(): Promise<SessionValues> {
+    if (this.#values) return this.#values;
+    const claimed = this.#ctx.cookie(this.#settings.sessionName);
+    const stored = claimed === undefined ? undefined : await this.#store.load(claimed);
+    if (stored) this.#id = claimed;
+    return this.#values = stored ?? new Map();
+  }
+
+  #adopt(id: string): void {
+    this.#id = id;
+    this.#sendCookie(id, { maxAge: this.#settings.sessionCookieLifeTime * 1000 || undefined });
+  }
+
+  /** Sets the cookie, in place of any that this request set before. */
+  #sendCookie(value: string, options: CookieOptions): void {
+    const { sessionName, sessionDomain, sessionDisableHttpOnly, sessionCookieSameSite } =
+      this.#settings;
+    const { headers } = this.#ctx;
+    const others = headers.getSetCookie().filter((line) => !line.startsWith(`${sessionName}=`));
+    headers.delete("set-cookie");
+    for (const line of others) headers.append("set-cookie", line);
+    this.#ctx.setCookie(sessionName, value, {
+      ...options,
+      domain: sessionDomain || undefined,
+      httpOnly: !sessionDisableHttpOnly,
+      sameSite: sessionCookieSameSite,
+    });
+  }
+
+  #enqueue<Result>(work: () => Promise<Result>): Promise<Result> {
+    const result = this.#queue.then(work);
+    this.#queue = result.catch(() => {});
+    return result;
+  }
+
+  #write(work: () => Promise<void>): Promise<void> {
+    const write = this.#enqueue(work);
+    const forget = (): boolean => this.#writes.delete(write);
+    this.#writes.add(write);
+    write.then(forget, forget);
+    return write;
+  }
+}

@@ -1,0 +1,35 @@
+// Closes servers on SIGTERM and SIGINT. A second signal ends the process at once.
+import process from "node:process";
+import { after } from "../_internal/timers.ts";
+
+const SIGNALS = ["SIGTERM", "SIGINT"] as const;
+/** Time for whatever awaits `server.closed` to clean up, if the process doesn't end by itself. */
+const EXIT_DELAY_MS = 1000;
+
+const closers = new Set<() => Promise<void>>();
+
+function stopListening(): void {
+  for (const signal of SIGNALS) process.off(signal, onSignal);
+}
+
+async function onSignal(): Promise<void> {
+  stopListening();
+  // A program with a handler of its own decides for itself when it is done.
+  const mustExit = SIGNALS.every((signal) => process.listenerCount(signal) === 0);
+  await Promise.allSettled([...closers].map((close) => close()));
+  if (mustExit) after(EXIT_DELAY_MS, () => process.exit(), { keepAlive: false });
+}
+
+/** Calls `close` on a signal. Gives a function that takes that back. */
+export function closeOnSignal(close: () => Promise<void>): () => void {
+  // First in line, so that handlers added with `once` are still there to be counted.
+  if (closers.size === 0) {
+    for (const signal of SIGNALS) {
+      process.prependListener(signal, onSignal);
+    }
+  }
+  closers.add(close);
+  return () => {
+    if (closers.delete(close) && closers.size === 0) stopListening();
+  };
+}

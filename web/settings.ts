@@ -1,0 +1,118 @@
+import type { ViewSource } from "./view_source.ts";
+
+/**
+ * An app's settings, under Beego's names in camel case. An option of `createApp` wins over the run
+ * mode's section of the config, which wins over its top level, which wins over the default.
+ */
+export interface Settings {
+  /** The app's name, which the admin page shows. Default: `"waggle"`. */
+  appName: string;
+  /** `"dev"` shows errors and rereads views. It also picks the config's section. Default: `"prod"`. */
+  runMode: string;
+  /** The `Server` header. Default: none. */
+  serverName: string;
+  /** Whether `/a` and `/A` are different paths. Default: true. */
+  routerCaseSensitive: boolean;
+  /** The largest request body, in bytes. Default: 64 MiB. */
+  maxMemory: number;
+  /** How many proxies in front add `X-Forwarded-*` headers; true is 1. Default: false. */
+  trustProxy: boolean | number;
+  /** Whether `dev` shows the details of an error. Default: true. */
+  enableErrorsRender: boolean;
+  /** The same as `enableErrorsRender`: either one turns the details off. Default: true. */
+  enableErrorsShow: boolean;
+
+  /** Whether `listen` serves plain HTTP. Default: true. */
+  enableHttp: boolean;
+  /** The address for HTTP. Default: every IPv4 address; `"::"` adds IPv6. */
+  httpAddr: string;
+  /** The port for HTTP; 0 picks a free one. Default: 8080. */
+  httpPort: number;
+  /** Whether `listen` serves HTTPS. Default: true only if `httpsCertFile` is given in code. */
+  enableHttps: boolean;
+  /** The address for HTTPS. Default: that of `httpAddr`. */
+  httpsAddr: string;
+  /** The port for HTTPS. Default: 10443. */
+  httpsPort: number;
+  /** The path of the certificate chain, in PEM form. */
+  httpsCertFile: string;
+  /** The path of the private key, in PEM form. */
+  httpsKeyFile: string;
+
+  /** Whether `listen` also serves the admin page. Default: false. */
+  enableAdmin: boolean;
+  /** The admin page's address. Default: `"127.0.0.1"`. */
+  adminAddr: string;
+  /** The admin page's port. Default: 8088. */
+  adminPort: number;
+  /** The admin page's user name. Default: any name will do. */
+  adminUser: string;
+  /** The admin page's password. Default: none, which only loopback allows. */
+  adminPassword: string;
+
+  /** Whether a controller's method that returns nothing has its view rendered. Default: true. */
+  autoRender: boolean;
+  /** A folder of views, or their sources by name. Default: `"views"`, if that exists. */
+  viewsPath: ViewSource;
+  /** Extensions of views, beside `tpl`, `html` and `gohtml`. */
+  templateExt: readonly string[];
+  /** What opens a template's action. Default: `"{{"`. */
+  templateLeft: string;
+  /** What closes a template's action. Default: `"}}"`. */
+  templateRight: string;
+
+  /** Folders of static files, by URL prefix. Default: `{ "/static": "static" }`. */
+  staticDir: Readonly<Record<string, string | URL>>;
+  /** Whether a static folder with no `index.html` is listed. Default: false. */
+  directoryIndex: boolean;
+  /** Whether responses are compressed. Default: false. */
+  enableGzip: boolean;
+  /** The shortest body to compress, in bytes. Default: 20. */
+  gzipMinLength: number;
+  /** From 1, the fastest, to 9, the smallest. Default: 6. */
+  gzipCompressLevel: number;
+  /** The static files to compress. Default: `[".css", ".js"]`. */
+  staticExtensionsToGzip: readonly string[];
+
+  /** Whether `ctx.session` works. Default: true only if `sessionStore` is given. */
+  sessionOn: boolean;
+  /** Where sessions live, unless `sessionStore` is given. Default: `"memory"`. */
+  sessionProvider: "memory" | "file" | "redis";
+  /** For `file`, a folder. For `redis`, a URL or Beego's `addr,pool,password,db`. */
+  sessionProviderConfig: string;
+  /** The name of the session's cookie. Default: `"beegosessionID"`. */
+  sessionName: string;
+  /** The seconds after its last use at which a session ends. Default: 3600. */
+  sessionGcMaxLifetime: number;
+  /** The seconds for which browsers keep the cookie. Default: 0, until they quit. */
+  sessionCookieLifeTime: number;
+  /** The cookie's domain. Default: only the host that set it. */
+  sessionDomain: string;
+  /** Lets scripts read the cookie. Default: false. */
+  sessionDisableHttpOnly: boolean;
+  /** The cookie's `SameSite`. Default: `"lax"`. */
+  sessionCookieSameSite: "lax" | "strict" | "none";
+
+  /** Whether requests other than GET, HEAD and OPTIONS need a token. Default: false. */
+  enableXsrf: boolean;
+  /** The secret that signs tokens. `enableXsrf` needs it, and there is no default. */
+  xsrfKey: string;
+  /** The seconds for which browsers keep the XSRF cookie. Default: 0, until they quit. */
+  xsrfExpire: number;
+  /** The name of the cookie for flash messages. Default: `"BEEGO_FLASH"`. */
+  flashName: string;
+
+  /** Whether each request is logged, through `logger.info`. Default: false. */
+  accessLogs: boolean;
+  /** The form of those lines. Default: `"APACHE_FORMAT"`. */
+  accessLogsFormat: "APACHE_FORMAT" | "JSON_FORMAT";
+  /** Whether requests for static files are logged too. Default: false. */
+  enableStaticLogs: boolean;
+}
+
+/** Settings as `createApp` takes them. A number of seconds may also be text, such as `"30m"`. */
+export type SettingsOptions = {
+  [Name in keyof Settings]?: Name extends
+    "sessionGcMaxLifetime" | "sessionCookieLifeTime" | "xsrfExpire" ? number | string
+    : Settings[Name];
+};
