@@ -57,7 +57,7 @@ class Survey {
   rebuild(value: unknown, depth: number): unknown {
     if (isAtom(value)) return value;
     if (typeof value !== "object" || value === null) throw new Refusal(`a ${typeof value}`);
-    if (depth > MAX_DEPTH) throw new Refusal(`nested more than ${MAX_DEPTH} levels deep`);
+    if (depth > MAX_DEPTH) throw Refusal.tooDeep();
     if (this.#seen.has(value)) return this.#leaveToClone();
     this.#seen.add(value);
 

@@ -3,11 +3,15 @@ import { quote } from "../_internal/logger.ts";
 import { CacheError } from "./error.ts";
 
 /** Deeper values are refused, well before the call stack would overflow. */
-export const MAX_DEPTH = 1000;
+export const MAX_DEPTH = 500;
 
 /** Thrown from deep inside a value. Each level adds its step as the stack unwinds. */
 export class Refusal extends Error {
   readonly #steps: string[] = [];
+
+  static tooDeep(): Refusal {
+    return new Refusal(`nested more than ${MAX_DEPTH} levels deep`);
+  }
 
   /** Notes that the refused part is in this field or at this index, and returns `thrown`. */
   static within(step: string | number, thrown: unknown): unknown {

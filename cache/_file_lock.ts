@@ -1,0 +1,56 @@
+// A lock among processes that survives the death of its holder, from portable file calls only.
+//
+// A process claims a lock by making a folder of its own inside the lock's folder, and holds it if
+// that is the only one there. It commits by a rename into or out of its own folder. To break an old
+// claim, others remove that folder, so a holder that was only slow finds that its commit fails.
+import { randomUUID } from "node:crypto";
+import { mkdir, readdir, rm, rmdir } from "node:fs/promises";
+import { join } from "node:path";
+import { codeOf } from "../_internal/error.ts";
+import { sleep } from "../_internal/timers.ts";
+import { CacheError } from "./error.ts";
+
+/** A claim of this age is broken. That costs a live holder another try, and nothing more. */
+const CLAIM_TTL_MS = 2000;
+const MAX_ATTEMPTS = 1000;
+
+/**
+ * Runs `work` with the lock held and a private folder. If the lock is broken meanwhile, the folder
+ * is gone, `work` fails with ENOENT, and it is run again.
+ */
+export async function withFileLock(
+  lock: string,
+  work: (folder: string) => Promise<void>,
+): Promise<void> {
+  for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
+    const claim = `${Date.now()}-${randomUUID()}`;
+    const folder = join(lock, claim);
+    try {
+      await mkdir(folder, { recursive: true, mode: 0o700 });
+      const claims = await readdir(lock);
+      if (claims.length === 1 && claims[0] === claim) return await work(folder);
+      await breakOldClaims(lock);
+    } catch (error) {
+      if (codeOf(error) !== "ENOENT") throw error;
+    } finally {
+      await rmdir(folder).catch(() => removeClaim(folder));
+      await rmdir(lock).catch(() => {});
+    }
+    await sleep(Math.random() * Math.min(2 ** attempt, 40));
+  }
+  throw new CacheError("unavailable", `Can't get the lock ${lock}: other processes keep taking it`);
+}
+
+/** Removes what dead processes left in a lock's folder, and the folder if that was all. */
+export async function breakOldClaims(lock: string): Promise<void> {
+  for (const claim of await readdir(lock).catch(() => [])) {
+    const age = Math.abs(Date.now() - parseInt(claim, 10));
+    if (!(age < CLAIM_TTL_MS)) await removeClaim(join(lock, claim));
+  }
+  await rmdir(lock).catch(() => {});
+}
+
+/** A claim that can't be removed now grows old and is broken later. */
+function removeClaim(folder: string): Promise<void> {
+  return rm(folder, { recursive: true, force: true }).catch(() => {});
+}

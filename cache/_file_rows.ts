@@ -1,0 +1,122 @@
+import { readdir, readFile, rename, writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { codeOf, messageOf } from "../_internal/error.ts";
+import { type Logger, oneLine } from "../_internal/logger.ts";
+import { after } from "../_internal/timers.ts";
+import { breakOldClaims, withFileLock } from "./_file_lock.ts";
+import { Limiter } from "./_limiter.ts";
+import { digest, endOfRow, isRow, type RowChange, type Rows } from "./_row_driver.ts";
+
+const PRUNE_AFTER_MS = 600_000;
+const OWN_NAME = /^[0-9a-f]{16}-[0-9a-f]{64}\.json(?:\.lock)?$/;
+const LOCK_SUFFIX = ".lock";
+/** A burst of calls must not use up the process's file descriptors, or let its claims grow old. */
+const FILES_AT_ONCE = 32;
+
+/** One JSON file per key. Readers take no lock, because a file only ever changes by a rename. */
+export class FileRows implements Rows {
+  readonly label: string;
+  readonly #dir: string;
+  readonly #namePrefix: string;
+  readonly #logger: Logger;
+  readonly #reads = new Limiter(FILES_AT_ONCE);
+  readonly #writes = new Limiter(FILES_AT_ONCE);
+  #cancelPrune: (() => void) | undefined;
+  #closed = false;
+
+  constructor(dir: string, prefix: string, logger: Logger) {
+    this.label = `The file cache in ${dir}`;
+    this.#dir = dir;
+    this.#namePrefix = `${digest(prefix).slice(0, 16)}-`;
+    this.#logger = logger;
+  }
+
+  get(key: string): Promise<unknown> {
+    return this.#reads.run(() => readRow(this.#pathOf(key)));
+  }
+
+  update(key: string, change: RowChange): Promise<void> {
+    this.#pruneLater();
+    return this.#writes.run(() => updateRow(this.#pathOf(key), change));
+  }
+
+  clear(): Promise<void> {
+    return this.#eachFile((path) => updateRow(path, () => undefined));
+  }
+
+  /** Removes expired entries, and what killed processes left behind. */
+  prune(): Promise<void> {
+    return this.#eachFile(async (path) => {
+      const stored = await readRow(path);
+      if (!isRow(stored) || endOfRow(stored) === Infinity) return;
+      if (!hasEnded(stored)) return this.#pruneLater();
+      await updateRow(path, (latest) => hasEnded(latest) ? undefined : "keep");
+    });
+  }
+
+  close(): Promise<void> {
+    this.#closed = true;
+    this.#cancelPrune?.();
+    return Promise.resolve();
+  }
+
+  #pathOf(key: string): string {
+    return join(this.#dir, `${this.#namePrefix}${digest(key)}.json`);
+  }
+
+  async #eachFile(visit: (path: string) => Promise<void>): Promise<void> {
+    const names = await readdir(this.#dir).catch((error) => orIfMissing(error, []));
+    const paths = names.filter((name) => name.startsWith(this.#namePrefix) && OWN_NAME.test(name))
+      .map((name) => join(this.#dir, name));
+    for (let start = 0; start < paths.length; start += FILES_AT_ONCE) {
+      await Promise.all(
+        paths.slice(start, start + FILES_AT_ONCE)
+          .map((path) => path.endsWith(LOCK_SUFFIX) ? breakOldClaims(path) : visit(path)),
+      );
+    }
+  }
+
+  #pruneLater(): void {
+    if (this.#closed) return;
+    this.#cancelPrune ??= after(PRUNE_AFTER_MS, () => {
+      this.#cancelPrune = undefined;
+      this.prune().catch((error) => {
+        this.#logger.error(oneLine(`cache: pruning ${this.#dir} failed: ${messageOf(error)}`));
+      });
+    }, { keepAlive: false });
+  }
+}
+
+function hasEnded(stored: unknown): boolean {
+  return isRow(stored) && endOfRow(stored) <= Date.now();
+}
+
+/** Gives `null`, which is no row, for a file that is not JSON. */
+async function readRow(path: string): Promise<unknown> {
+  const text = await readFile(path, "utf8").catch((error) => orIfMissing(error, undefined));
+  try {
+    return text === undefined ? undefined : JSON.parse(text);
+  } catch {
+    return null;
+  }
+}
+
+function updateRow(path: string, change: RowChange): Promise<void> {
+  return withFileLock(path + LOCK_SUFFIX, async (folder) => {
+    const stored = await readRow(path);
+    const next = change(stored);
+    const draft = join(folder, "row");
+    if (typeof next === "object") {
+      await writeFile(draft, JSON.stringify(next), { mode: 0o600 });
+      await rename(draft, path);
+    } else if (next === undefined && stored !== undefined) {
+      // Not `unlink`, which would still work after the lock was broken.
+      await rename(path, draft);
+    }
+  });
+}
+
+function orIfMissing<T>(error: unknown, fallback: T): T {
+  if (codeOf(error) === "ENOENT") return fallback;
+  throw error;
+}

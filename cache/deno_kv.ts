@@ -1,0 +1,51 @@
+import { invalid } from "./_arguments.ts";
+import { BaseCache } from "./_base_cache.ts";
+import { EntryFormat } from "./_entry_format.ts";
+import { KvRows } from "./_kv_rows.ts";
+import { RowDriver } from "./_row_driver.ts";
+import { Store } from "./_store.ts";
+import type { Cache } from "./cache.ts";
+import type { CacheStoreOptions } from "./codec.ts";
+
+/** The part of `Deno.Kv` that {@linkcode DenoKvCache} uses. */
+export interface DenoKvLike {
+  /** Reads one key. */
+  get(key: readonly unknown[]): Promise<{ value: unknown; versionstamp: string | null }>;
+  /** Lists the keys under a prefix. */
+  list(selector: { prefix: readonly unknown[] }): AsyncIterable<{ key: readonly unknown[] }>;
+  /** Starts a transaction. */
+  atomic(): {
+    check(check: { key: readonly unknown[]; versionstamp: string | null }): unknown;
+    set(key: readonly unknown[], value: unknown, options?: { expireIn?: number }): unknown;
+    delete(key: readonly unknown[]): unknown;
+    commit(): Promise<{ ok: boolean }>;
+  };
+}
+
+/** Options of {@linkcode DenoKvCache}. */
+export interface DenoKvCacheOptions<V = unknown> extends CacheStoreOptions<V> {
+  /** The result of `await Deno.openKv()`. It stays yours: closing the cache leaves it open. */
+  kv: DenoKvLike;
+}
+
+/**
+ * A cache in Deno KV. An encoded value may take up to 64 KiB.
+ *
+ * @example
+ * ```ts no-run
+ * import { DenoKvCache } from "@waggle/kit/cache";
+ *
+ * const cache = new DenoKvCache({ kv: await Deno.openKv(), prefix: "pages" });
+ * await cache.set("/", "<h1>Home</h1>", { ttl: "5m" });
+ * ```
+ */
+export class DenoKvCache<V = unknown> extends BaseCache<V> implements Cache<V> {
+  /** Creates a cache over an open database. */
+  constructor(options: DenoKvCacheOptions<V>) {
+    if (typeof options?.kv?.atomic !== "function") {
+      throw invalid("kv", "the result of `await Deno.openKv()`", options?.kv);
+    }
+    const format = new EntryFormat(options);
+    super({ store: new Store(new RowDriver(new KvRows(options.kv, format.prefix), format)) });
+  }
+}

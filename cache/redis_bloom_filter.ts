@@ -1,0 +1,127 @@
+import { quote } from "../_internal/logger.ts";
+import { checkString } from "./_arguments.ts";
+import { bloomPositions, type BloomShape, bloomShape } from "./_bloom_hash.ts";
+import { RedisConnection } from "./_redis_connection.ts";
+import type { BloomFilterOptions, KeyFilter } from "./bloom_filter.ts";
+import { CacheError } from "./error.ts";
+import type { RedisConnectionOptions } from "./redis_options.ts";
+
+/** Options of {@linkcode RedisBloomFilter}. */
+export interface RedisBloomFilterOptions extends BloomFilterOptions, RedisConnectionOptions {
+  /** The Redis key of the bitmap. Default `"waggle:bloom"`. */
+  key?: string;
+}
+
+const FORMAT_VERSION = 1;
+/** The bitmap starts with 8 bits of version, 8 of hash count and 32 of size, and 16 spare. */
+const HEADER_BITS = 64;
+/** Lua can unpack some 8,000 values, and each bit takes four. */
+const BITS_PER_CALL = 1500;
+
+/** ARGV: the header, then bit offsets. Gives the header that was there, or 0. */
+const ADD = `
+local found = redis.call('BITFIELD', KEYS[1], 'GET', 'u48', 0)[1]
+if found ~= 0 and found ~= tonumber(ARGV[1]) then return found end
+local ops = { 'SET', 'u48', 0, ARGV[1] }
+for i = 2, #ARGV do
+  local n = #ops
+  ops[n + 1], ops[n + 2], ops[n + 3], ops[n + 4] = 'SET', 'u1', ARGV[i], '1'
+end
+redis.call('BITFIELD', KEYS[1], unpack(ops))
+return found`;
+
+/**
+ * A Bloom filter in a plain Redis bitmap, which processes share. It needs no Redis module. All who
+ * use one key must give the same `capacity` and `errorRate`; others get an error.
+ *
+ * @example
+ * ```ts no-run
+ * import { RedisBloomFilter } from "@waggle/kit/cache";
+ *
+ * await using filter = await RedisBloomFilter.connect({
+ *   url: "redis://localhost:6379",
+ *   key: "users:bloom",
+ *   capacity: 1_000_000,
+ * });
+ * await filter.add("user:1");
+ * console.log(await filter.test("user:1")); // true
+ * ```
+ */
+export class RedisBloomFilter implements KeyFilter {
+  readonly #connection: RedisConnection;
+  readonly #key: string;
+  readonly #shape: BloomShape;
+  readonly #header: number;
+
+  /** Creates the filter without any I/O. It connects at first use. */
+  constructor(options: RedisBloomFilterOptions) {
+    const { key = "waggle:bloom", capacity, errorRate = 0.01 } = options;
+    checkString("key", key);
+    this.#key = key;
+    this.#shape = bloomShape(capacity, errorRate);
+    this.#header = FORMAT_VERSION * 2 ** 40 + this.#shape.hashes * 2 ** 32 + this.#shape.bits;
+    this.#connection = new RedisConnection(options);
+  }
+
+  /** Creates the filter and connects. Rejects if Redis does not answer. */
+  static async connect(options: RedisBloomFilterOptions): Promise<RedisBloomFilter> {
+    const filter = new RedisBloomFilter(options);
+    await filter.#connection.verify();
+    return filter;
+  }
+
+  /** Adds a key. */
+  add(key: string): Promise<void> {
+    return this.addMany([key]);
+  }
+
+  /** Adds each of the keys, a few hundred to a command. */
+  async addMany(keys: Iterable<string>): Promise<void> {
+    let offsets: string[] = [];
+    for (const key of keys) {
+      offsets.push(...this.#offsetsOf(key));
+      if (offsets.length < BITS_PER_CALL) continue;
+      await this.#setBits(offsets);
+      offsets = [];
+    }
+    if (offsets.length > 0) await this.#setBits(offsets);
+  }
+
+  /** `false` if the key was certainly never added. */
+  async test(key: string): Promise<boolean> {
+    const command = ["BITFIELD", this.#key, "GET", "u48", "0"];
+    for (const offset of this.#offsetsOf(key)) command.push("GET", "u1", offset);
+    const [header, ...bits] = await this.#connection.send(this.#key, command) as number[];
+    this.#checkHeader(header);
+    return bits.every((bit) => bit === 1);
+  }
+
+  /** Disconnects. The bitmap stays in Redis. */
+  close(): Promise<void> {
+    return this.#connection.close();
+  }
+
+  /** Closes the filter at the end of an `await using` block. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  #offsetsOf(key: string): string[] {
+    return bloomPositions(key, this.#shape).map((position) => String(HEADER_BITS + position));
+  }
+
+  async #setBits(offsets: string[]): Promise<void> {
+    const command = ["EVAL", ADD, "1", this.#key, String(this.#header), ...offsets];
+    this.#checkHeader(await this.#connection.send(this.#key, command));
+  }
+
+  /** Reading a bitmap of another size would deny keys that were added. */
+  #checkHeader(found: unknown): void {
+    if (found === 0 || found === this.#header) return;
+    throw new CacheError(
+      "invalid_argument",
+      `The Redis key ${quote(this.#key)} holds a filter with another capacity or errorRate, or ` +
+        "other data. Use the settings that it was made with, or another key",
+    );
+  }
+}
