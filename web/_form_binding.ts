@@ -1,12 +1,7 @@
 // Fills a class from a submitted form or from JSON, for `ctx.bind(User)`.
 import { dateFromInput } from "./_form_dates.ts";
 import { type Field, fieldsOf, type Kind } from "./_form_fields.ts";
-
-export interface FormIssue {
-  /** The name under which the field was submitted. */
-  field: string;
-  message: string;
-}
+import type { FieldIssue } from "./http_error.ts";
 
 type Outcome = { value: unknown } | { problem: string };
 
@@ -28,15 +23,16 @@ const KINDS: Readonly<Record<Kind, { read(value: unknown): unknown; expected: st
 export function bindForm<T extends object>(
   Class: new () => T,
   input: unknown,
-): { value: T } | { issues: FormIssue[] } {
+): { value: T } | { issues: FieldIssue[] } {
   if (typeof input !== "object" || input === null || Array.isArray(input)) {
     return { issues: [{ field: "", message: "Must be an object" }] };
   }
   const isForm = input instanceof FormData || input instanceof URLSearchParams;
   const value = new Class();
-  const issues: FormIssue[] = [];
-  for (const field of fieldsOf(value)) {
-    const submitted = isForm ? fromForm(input, field) : fromJson(input, field);
+  const issues: FieldIssue[] = [];
+  const fields = fieldsOf(value);
+  for (const field of fields) {
+    const submitted = isForm ? fromForm(input, field) : fromJson(input, field, fields);
     const outcome = convert(field, submitted);
     if ("problem" in outcome) issues.push({ field: field.name, message: outcome.problem });
     // `Reflect.set` passes over a getter that has no setter, where an assignment would throw.
@@ -58,8 +54,12 @@ function fromForm(form: FormData | URLSearchParams, field: Field): unknown[] | u
   });
 }
 
-function fromJson(json: object, { name, isList }: Field): unknown[] | undefined {
-  const value: unknown = Object.hasOwn(json, name) ? Reflect.get(json, name) : undefined;
+/** JSON may also use the property's name, which is what `JSON.stringify` writes. */
+function fromJson(json: object, field: Field, fields: readonly Field[]): unknown[] | undefined {
+  const { name, property, isList } = field;
+  const keys = fields.some((other) => other.name === property) ? [name] : [name, property];
+  const key = keys.find((key) => Object.hasOwn(json, key));
+  const value: unknown = key === undefined ? undefined : Reflect.get(json, key);
   if (value === undefined || value === null) return undefined;
   return isList && Array.isArray(value) ? value : [value];
 }

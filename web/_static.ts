@@ -116,12 +116,8 @@ async function serveFrom(
     throw new HttpError(403);
   }
 
-  const { pathname, search } = new URL(request.url);
-  if (!pathname.endsWith("/")) {
-    // Relative links need the slash. The segments, unlike the raw path, can't spell `//host`.
-    const location = `/${segments.map((name) => `${encodeURIComponent(name)}/`).join("")}${search}`;
-    return new Response(null, { status: 302, headers: { location } });
-  }
+  const url = new URL(request.url);
+  if (!url.pathname.endsWith("/")) return redirectToSlash(request, segments, url.search);
   if (index) return await send(request, index, indexNames);
 
   const children = [];
@@ -131,6 +127,15 @@ async function serveFrom(
     else if (child?.stats.isFile()) children.push({ name, isFolder: false });
   }
   return listingResponse(request, segments, children);
+}
+
+/** Relative links need the slash. The segments, unlike the raw path, can't spell `//host`. */
+function redirectToSlash(request: Request, segments: readonly string[], search: string): Response {
+  const names = segments.map((name) => `${encodeURIComponent(name)}/`);
+  // Under a mount or a proxy's prefix, the client's path starts with more than the app sees.
+  const isPrefixed = request.headers.has("x-forwarded-prefix");
+  const path = isPrefixed ? `./${names.at(-1) ?? ""}` : `/${names.join("")}`;
+  return new Response(null, { status: 302, headers: { location: path + search } });
 }
 
 function send(

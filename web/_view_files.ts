@@ -35,22 +35,18 @@ export function memoryFiles(
   sources: Exclude<ViewSource, string | URL>,
   extensions: readonly string[],
 ): ViewFiles {
-  function current(): Map<string, string> {
-    const texts = new Map<string, string>();
-    const entries: Iterable<[string, unknown]> = sources instanceof Map
-      ? sources
-      : Object.entries(sources);
-    for (const [path, text] of entries) {
-      const name = viewName(path);
-      if (name === undefined || typeof text !== "string") {
-        const rule = "needs a name inside the view path, and a string as its source";
-        throw new TemplateError("invalid_option", `The view ${quote(path)} ${rule}`);
-      }
-      texts.set(name, text);
+  const texts = new Map<string, string>();
+  const entries: Iterable<[string, unknown]> = sources instanceof Map
+    ? sources
+    : Object.entries(sources);
+  for (const [path, text] of entries) {
+    const name = viewName(path);
+    if (name === undefined || typeof text !== "string") {
+      const rule = "needs a name inside the view path, and a string as its source";
+      throw new TemplateError("invalid_option", `The view ${quote(path)} ${rule}`);
     }
-    return texts;
+    texts.set(name, text);
   }
-  const texts = current();
   return {
     extensions,
     list: () => [...texts.keys()].sort(),

@@ -9,10 +9,7 @@ import { safeHtml, type TemplateFunc, Templates } from "./template/mod.ts";
 
 export type UrlFor = (endpoint: string, ...pairs: unknown[]) => string;
 
-const CONFIG_TYPES: ReadonlyMap<string, (config: Config, key: string) => unknown> = new Map<
-  string,
-  (config: Config, key: string) => unknown
->([
+const CONFIG_TYPES = new Map<string, (config: Config, key: string) => unknown>([
   ["String", (config, key) => config.string(key)],
   ["Bool", (config, key) => config.bool(key)],
   ["Int", (config, key) => config.int(key)],

@@ -7,6 +7,7 @@ import { TemplateError, Templates, type TemplatesOptions } from "./template/mod.
 
 interface ViewFile {
   name: string;
+  source: string;
   parsed: Templates;
   /** The names of its `define`s and `block`s. */
   definitions: readonly string[];
@@ -20,6 +21,7 @@ export class ViewSet {
   readonly #options: TemplatesOptions;
   readonly #parsed = new Map<string, ViewFile>();
   readonly #linked = new Map<ViewFile, Map<ViewFile | undefined, Templates>>();
+  readonly #lendersByPath = new Map<string, ViewFile[]>();
   #names: readonly string[] | undefined;
   #allParsed = false;
 
@@ -127,10 +129,13 @@ export class ViewSet {
    */
   #lenders(name: string, from: string): ViewFile[] {
     const folder = posix.dirname(from);
-    return this.#list()
+    const key = `${folder}\0${name}`;
+    const lenders = this.#lendersByPath.get(key) ?? this.#list()
       .filter((sibling) => posix.dirname(sibling) === folder)
       .flatMap((sibling) => this.#fileThatMentions(sibling, name) ?? [])
-      .filter((file) => file.definitions.includes(name) && printsNothing(file));
+      .filter((file) => file.definitions.includes(name) && printsNothing(file, this.#options));
+    this.#lendersByPath.set(key, lenders);
+    return lenders;
   }
 
   /** While editing, a half-written file mustn't break the pages that have no use for it. */
@@ -177,7 +182,7 @@ export class ViewSet {
     if (source === undefined) return undefined;
     const parsed = new Templates(this.#options).parse(name, source);
     const definitions = parsed.names().filter((defined) => defined !== name);
-    file = { name, parsed, definitions, calls: parsed.references() };
+    file = { name, source, parsed, definitions, calls: parsed.references() };
     this.#parsed.set(name, file);
     return file;
   }
@@ -209,6 +214,16 @@ function candidates(name: string, from: string): string[] {
   return [...new Set(paths.flatMap((path) => viewName(path) ?? []))];
 }
 
-function printsNothing({ name, parsed }: ViewFile): boolean {
-  return parsed.isBlank(name);
+/** Whether a file has only white space and HTML comments outside its definitions. */
+function printsNothing({ name, source }: ViewFile, options: TemplatesOptions): boolean {
+  let bare;
+  try {
+    bare = new Templates(options).parse(name, source.replace(/<!--[^]*?(?:-->|$)/g, ""));
+  } catch {
+    // A comment held half of an action, so this is no plain list of definitions.
+    return false;
+  }
+  // A blank template is the one kind that doesn't replace an earlier one of its name.
+  const marked = new Templates().parse(name, `{{template "<blank>"}}`);
+  return marked.add(bare).references().includes("<blank>");
 }

@@ -24,7 +24,7 @@ export interface ViewsOptions {
 }
 
 /** An empty name means none, as in Beego. */
-export interface RenderOptions {
+export interface PageOptions {
   layout?: string;
   layoutSections?: Readonly<Record<string, string>>;
   viewPath?: string | URL;
@@ -37,10 +37,11 @@ export class Views {
   readonly #options: ViewsOptions;
   readonly #engine: TemplatesOptions;
   readonly #extensions: readonly string[];
-  /** By absolute path, so that every spelling of a folder finds it. */
+  /** By name as given, and by absolute path, so that every spelling of a folder finds it. */
   readonly #paths = new Map<string, () => ViewSet>();
   readonly #main: () => ViewSet;
 
+  /** Outside `dev`, this reads and compiles the main view path, and throws what is wrong with it. */
   static open(options: ViewsOptions): Views {
     return new Views(options);
   }
@@ -61,21 +62,21 @@ export class Views {
     this.#add(name, source);
   }
 
-  render(name: string, data: object, options: RenderOptions = {}): string {
+  render(name: string, data: object, options: PageOptions = {}): string {
     const { layout, layoutSections = {}, viewPath } = options;
     const views = viewPath ? this.#find(viewPath) : this.#main();
     const content = views.render(name, data);
     if (!layout) return content;
 
-    const layoutData: Record<string, unknown> = { ...data, LayoutContent: safeHtml(content) };
+    const parts: Record<string, unknown> = { LayoutContent: safeHtml(content) };
     for (const [key, section] of Object.entries(layoutSections)) {
-      layoutData[key] = safeHtml(section ? views.render(section, layoutData) : "");
+      parts[key] = safeHtml(section ? views.render(section, extended(data, parts)) : "");
     }
-    return views.render(layout, layoutData, name);
+    return views.render(layout, extended(data, parts), name);
   }
 
   #find(viewPath: string | URL): ViewSet {
-    const views = this.#paths.get(absolutePath(viewPath));
+    const views = this.#paths.get(String(viewPath)) ?? this.#paths.get(absolutePath(viewPath));
     if (views) return views();
     const message = `Unknown view path ${quote(String(viewPath))}: add it with app.addViewPath()`;
     throw new TemplateError("unknown_view_path", message);
@@ -84,22 +85,21 @@ export class Views {
   /** An app without views needs neither the folder nor Deno's permission to look for it. */
   #addDefault(): () => ViewSet {
     const root = absolutePath(DEFAULT_PATH);
-    return this.#register(root, () => folderFiles(root, this.#extensions), mayRead(root));
+    return this.#register(DEFAULT_PATH, () => folderFiles(root, this.#extensions), mayRead(root));
   }
 
   #add(name: string | URL, source: ViewSource): () => ViewSet {
-    const key = absolutePath(name);
     if (!isLocation(source)) {
-      return this.#register(key, () => memoryFiles(String(name), source, this.#extensions), true);
+      return this.#register(name, () => memoryFiles(String(name), source, this.#extensions), true);
     }
     const root = absolutePath(source);
     if (!isFolder(root)) {
       throw new TemplateError("unreadable", `The view path ${quote(root, 1000)} is not a folder`);
     }
-    return this.#register(key, () => folderFiles(root, this.#extensions), true);
+    return this.#register(name, () => folderFiles(root, this.#extensions), true);
   }
 
-  #register(key: string, files: () => ViewFiles, compileNow: boolean): () => ViewSet {
+  #register(name: string | URL, files: () => ViewFiles, compileNow: boolean): () => ViewSet {
     const { dev, logger } = this.#options;
     let compiled: ViewSet | undefined;
     const views = (): ViewSet => {
@@ -110,11 +110,27 @@ export class Views {
       return compiled = fresh;
     };
     if (compileNow) views();
-    this.#paths.set(key, views);
+    this.#paths.set(String(name), views).set(absolutePath(name), views);
     return views;
   }
 }
 
 function isLocation(source: ViewSource): source is string | URL {
   return typeof source === "string" || source instanceof URL;
+}
+
+/** A copy of `data` with more fields. */
+function extended(data: object, more: Record<string, unknown>): object {
+  if (data instanceof Map) return new Map([...data, ...Object.entries(more)]);
+  const copy = { ...data, ...more };
+  const prototype: object | null = Object.getPrototypeOf(data);
+  if (prototype === null || prototype === Object.prototype) return copy;
+  // Getters and methods must run on the instance itself, which alone has its private fields.
+  return new Proxy(Object.setPrototypeOf(copy, prototype), {
+    get(_, key): unknown {
+      if (Object.hasOwn(copy, key)) return Reflect.get(copy, key);
+      const member: unknown = Reflect.get(data, key);
+      return typeof member === "function" ? member.bind(data) : member;
+    },
+  });
 }
