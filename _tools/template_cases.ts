@@ -16,8 +16,13 @@ export interface TemplateCase extends Outcome {
   stubs?: string[];
 }
 
-function revive(_key: string, value: { $safe?: SafeKind; text: string } | null): unknown {
-  return value?.$safe ? new SafeContent(value.$safe, value.text) : value;
+/** Turns each `{"$safe": kind, "text": s}` into trusted content. */
+function revive(value: unknown): unknown {
+  if (typeof value !== "object" || value === null) return value;
+  if (Array.isArray(value)) return value.map(revive);
+  const { $safe, text } = value as { $safe?: SafeKind; text: string };
+  if ($safe) return new SafeContent($safe, text);
+  return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, revive(item)]));
 }
 
 export function renderCase({ template, data, others = [], stubs = [] }: TemplateCase): Outcome {
@@ -27,7 +32,7 @@ export function renderCase({ template, data, others = [], stubs = [] }: Template
     });
     for (const [name, source] of others) templates.parse(name, source);
     templates.parse("main", template);
-    return { output: templates.render("main", JSON.parse(JSON.stringify(data), revive)) };
+    return { output: templates.render("main", revive(data)) };
   } catch (error) {
     // `function_failed` would be a bug of ours in disguise, since no stub throws.
     if (!(error instanceof TemplateError) || error.code === "function_failed") throw error;
@@ -44,7 +49,9 @@ export function goReference(): { render(cases: TemplateCase[]): TemplateCase[] }
   return {
     render(cases) {
       const input = JSON.stringify(cases);
-      return JSON.parse(execFileSync(program, { input, encoding: "utf8", maxBuffer: 2 ** 29 }));
+      const json = execFileSync(program, { input, encoding: "utf8", maxBuffer: 2 ** 29 });
+      const outcomes: Outcome[] = JSON.parse(json);
+      return outcomes.map(({ output, error }, i) => ({ ...cases[i], output, error }));
     },
     [Symbol.dispose]: () => dir[Symbol.dispose](),
   };

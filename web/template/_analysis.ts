@@ -1,14 +1,14 @@
 // Walks a template and all that it calls, and works out the context of every action. The result
 // is a plan: the same tree with its text cleaned and an escaper on each action that prints.
 import { type Context, describeContext, keyOf, merge, onOutput, TEXT } from "./_context.ts";
-import { type Escaper, escaping } from "./_escapers.ts";
+import { escaping, type Printing } from "./_escapers.ts";
 import { scan } from "./_scan_html.ts";
 import { errorAt, locate, type Place } from "./_source.ts";
 import type { Choice, Definition, Loop, Node, Pipeline } from "./_syntax.ts";
 
 export type Step =
   | { readonly type: "text"; readonly text: string }
-  | { readonly type: "print"; readonly pipeline: Pipeline; readonly escape: Escaper }
+  | ({ readonly type: "print" } & Printing)
   | { readonly type: "assign"; readonly pipeline: Pipeline }
   | {
     readonly type: "call";

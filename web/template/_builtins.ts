@@ -90,7 +90,7 @@ function slice(value: unknown, bounds: readonly unknown[]): unknown {
 }
 
 /** Joins values, with a space between two that are not strings. */
-export function print(args: readonly unknown[]): string {
+function print(args: readonly unknown[]): string {
   const isString = args.map((arg) => classify(arg).kind === "string");
   return args.map((arg, i) => (i > 0 && !isString[i] && !isString[i - 1] ? " " : "") + show(arg))
     .join("");

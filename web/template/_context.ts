@@ -42,6 +42,8 @@ export interface Draft {
   slash: "regexp" | "division" | "unknown";
   /** The open `${` of template literals as `$`, and the braces open inside them as `{`. */
   braces: string;
+  /** Whether the script may be JSON, which lacks some of JavaScript's escapes. */
+  json: boolean;
   /**
    * What is known of the `<meta>` tag that this is in: whether it refreshes the page, and whether
    * its URL is past the scheme. Branches may disagree on it, and then the strictest holds.
@@ -62,23 +64,15 @@ export const TEXT: Context = {
   urlPart: "start",
   slash: "regexp",
   braces: "",
+  json: false,
   meta: "",
 };
 
 /** Text that is equal for equal contexts. */
-export function keyOf(c: Context): string {
-  return [
-    c.state,
-    c.element,
-    c.attribute,
-    c.delimiter,
-    c.quote,
-    c.urlPart,
-    c.slash,
-    c.braces,
-    c.meta,
-  ]
-    .join();
+export function keyOf(context: Context): string {
+  const { state, element, attribute, delimiter, quote, urlPart, slash, braces, json, meta } =
+    context;
+  return [state, element, attribute, delimiter, quote, urlPart, slash, braces, json, meta].join();
 }
 
 export function describeContext({ state, element, delimiter, braces }: Context): string {
@@ -101,7 +95,13 @@ export function onOutput(context: Context): Context {
     return { ...context, state: "attrName", attribute: "plain" };
   }
   if (state !== "beforeValue") return context;
-  return { ...context, state: valueState(attribute), delimiter: " " };
+  // Forgetting the kind makes `href={{if .x}}a{{end}}`, whose value may be missing, an error.
+  const kept = isMetaKind(attribute) ? attribute : "plain";
+  return { ...context, state: valueState(attribute), delimiter: " ", attribute: kept };
+}
+
+function isMetaKind(attribute: AttributeKind): boolean {
+  return attribute === "httpEquiv" || attribute === "metaContent";
 }
 
 /** The context after two branches, or `undefined` if no escaping would suit both. */
@@ -115,11 +115,15 @@ function mergeAlike(a: Context, b: Context): Context | undefined {
     META_BY_STRICTNESS.indexOf(a.meta),
     META_BY_STRICTNESS.indexOf(b.meta),
   );
-  const open: Partial<Context> = {
+  const open: Partial<Draft> = {
     urlPart: a.urlPart === b.urlPart ? a.urlPart : "unknown",
     slash: a.slash === b.slash ? a.slash : "unknown",
+    json: a.json || b.json,
     meta: META_BY_STRICTNESS[strictness],
   };
+  const kinds = [a.attribute, b.attribute];
+  const attribute = kinds.includes("plain") ? kinds.find(isMetaKind) : undefined;
+  if (attribute) open.attribute = attribute;
   const merged = { ...a, ...open };
   return keyOf(merged) === keyOf({ ...b, ...open }) ? merged : undefined;
 }

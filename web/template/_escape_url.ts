@@ -1,4 +1,5 @@
 // Escapers for URLs, srcsets and the content of a refreshing <meta>.
+import { escapeAttribute } from "./_escape_html.ts";
 import { textOf } from "./_format.ts";
 import { isTrusted, REFUSED } from "./_trust.ts";
 import { hex } from "./_utf8.ts";
@@ -17,22 +18,19 @@ function encodeWide(code: number): string {
 
 /** Makes a function that percent-encodes all but the ASCII characters that `kept` matches. */
 function encoder(kept: RegExp): (text: string) => string {
-  const keeps = Uint8Array.from(
-    { length: 128 },
-    (_, code) => Number(kept.test(String.fromCharCode(code))),
-  );
+  const keeps = PERCENT.map((_, code) => kept.test(String.fromCharCode(code)));
   return (text) => {
     let out = "";
     let copied = 0;
     for (let i = 0; i < text.length; i++) {
       const unit = text.charCodeAt(i);
-      if (unit < 128 && keeps[unit] === 1) continue;
+      if (unit < 128 && keeps[unit]) continue;
       const code = unit < 128 ? unit : text.codePointAt(i)!;
       out += text.slice(copied, i) + (code < 128 ? PERCENT[code] : encodeWide(code));
       if (code > 0xffff) i++;
       copied = i + 1;
     }
-    return copied === 0 ? text : out + text.slice(copied);
+    return out + text.slice(copied);
   };
 }
 
@@ -48,6 +46,11 @@ export function normalizeUrl(value: unknown): string {
 /** Encodes a value for a query or a fragment. */
 export function escapeUrlPart(value: unknown): string {
   return isTrusted(value, "url") ? normalizeUrl(value) : encodeComponent(textOf(value));
+}
+
+/** The same inside a quoted attribute, where an encoded string has nothing left to escape. */
+export function escapeQuotedUrlPart(value: unknown): string {
+  return typeof value === "string" ? encodeComponent(value) : escapeAttribute(escapeUrlPart(value));
 }
 
 function hasSafeScheme(url: string): boolean {
@@ -69,13 +72,18 @@ export function escapeSrcset(value: unknown): string {
   }).join(",");
 }
 
-/** Filters any part of `5; url=/next` that may hold the start of the URL. */
-export function filterRefresh(value: unknown): unknown {
-  const url = textOf(value).replace(/^[\s\d.;,]*(?:url\s*=)?[\s'"]*/i, "");
-  return hasSafeScheme(url) || isTrusted(value, "url") ? value : REFUSED_URL;
-}
-
-/** Filters the `content` of a `<meta>` whose purpose is not yet known, if it reads as a refresh. */
-export function filterPossibleRefresh(value: unknown): unknown {
-  return /^\s*[\d.]+[\s;,]+url\s*=/i.test(textOf(value)) ? filterRefresh(value) : value;
+/**
+ * Adds the filter for URLs to the escaper of a `<meta>` tag's `content`, for any part of
+ * `5; url=/next`. If the tag is not `known` to refresh, only values that read like that are filtered.
+ */
+export function guardRefresh(
+  escape: (value: unknown) => string,
+  known: boolean,
+): (value: unknown) => string {
+  return (value) => {
+    const text = textOf(value);
+    const applies = known || /^\s*[\d.]+[\s;,]+url\s*=/i.test(text);
+    const url = applies ? text.replace(/^[\s\d.;,]*(?:url\s*=)?[\s'"]*/i, "") : "";
+    return escape(hasSafeScheme(url) || isTrusted(value, "url") ? value : REFUSED_URL);
+  };
 }

@@ -11,44 +11,47 @@ import {
 } from "./_escape_html.ts";
 import { escapeJsRegExp, escapeJsString, escapeJsTemplate, escapeJsValue } from "./_escape_js.ts";
 import {
+  escapeQuotedUrlPart,
   escapeSrcset,
   escapeUrlPart,
-  filterPossibleRefresh,
-  filterRefresh,
   filterUrl,
+  guardRefresh,
   normalizeUrl,
 } from "./_escape_url.ts";
 import { errorAt, type Place } from "./_source.ts";
 import type { Command, Pipeline } from "./_syntax.ts";
 
 export type Escaper = (value: unknown) => string;
-type Stage = (value: unknown) => unknown;
 
 /** The stages that a call of `html` or `urlquery` replaces, so that nothing is escaped twice. */
-const REPLACED_BY: ReadonlyMap<string, readonly Stage[]> = new Map([
+const REPLACED_BY: ReadonlyMap<string, readonly Escaper[]> = new Map([
   ["html", [escapeText, escapeRcdata, escapeAttribute]],
   ["urlquery", [escapeUrlPart, normalizeUrl]],
 ]);
 
-/** How to print a pipeline in a context: what to evaluate, and how to escape its value. */
-export function escaping(
-  context: Context,
-  pipeline: Pipeline,
-): { pipeline: Pipeline; escape: Escaper } {
-  const stages = languageStages(context, pipeline.place);
-  if (context.delimiter) {
-    stages.push(context.delimiter === " " ? escapeUnquotedAttribute : escapeAttribute);
-  }
+export interface Printing {
+  /** What to evaluate. */
+  readonly pipeline: Pipeline;
+  readonly escape: Escaper;
+  /** A string that this does not match can skip `escape`. Most can, and the test is far faster. */
+  readonly special: RegExp | undefined;
+}
 
-  const name = manualEscaper(context, pipeline);
-  const replaced = stages.findIndex((stage) => REPLACED_BY.get(name)?.includes(stage));
-  if (replaced === -1) return { pipeline, escape: compose(stages) };
-  stages[replaced] = (value) => BUILTINS.get(name)?.run([value]);
-  return { pipeline: withoutEscaper(pipeline), escape: compose(stages) };
+/** How to print a pipeline in a context. */
+export function escaping(context: Context, written: Pipeline): Printing {
+  const { delimiter, attribute, meta } = context;
+  const stages = languageStages(context, written.place);
+  if (delimiter) stages.push(delimiter === " " ? escapeUnquotedAttribute : escapeAttribute);
+  const pipeline = absorb(manualEscaper(context, written), written, stages);
+  const escape = compose(stages);
+  if (attribute === "metaContent" && meta !== "pastScheme") {
+    return { pipeline, escape: guardRefresh(escape, meta === "refresh"), special: undefined };
+  }
+  return { pipeline, escape, special: needsEscaping(stages) };
 }
 
 /** The stages for the language that the action is in, before those for the attribute around it. */
-function languageStages(context: Context, place: Place): Stage[] {
+function languageStages(context: Context, place: Place): Escaper[] {
   switch (context.state) {
     case "text":
       return [escapeText];
@@ -60,8 +63,7 @@ function languageStages(context: Context, place: Place): Stage[] {
       return [filterAttributeName];
     case "beforeValue":
     case "value":
-      if (context.attribute !== "metaContent" || context.meta === "pastScheme") return [];
-      return [context.meta === "refresh" ? filterRefresh : filterPossibleRefresh];
+      return [];
     case "url":
     case "cssUrl":
       return urlStages(context, normalizeUrl, place);
@@ -92,7 +94,7 @@ function omit(): string {
   return "";
 }
 
-function urlStages({ urlPart }: Context, escapePath: Stage, place: Place): Stage[] {
+function urlStages({ urlPart }: Context, escapePath: Escaper, place: Place): Escaper[] {
   if (urlPart === "start") return [filterUrl, escapePath];
   if (urlPart === "path") return [escapePath];
   if (urlPart === "query") return [escapeUrlPart];
@@ -116,16 +118,43 @@ function manualEscaper({ state, delimiter }: Context, { commands }: Pipeline): s
   return "";
 }
 
-/** Takes the last command off, and keeps its arguments if it is the only one. */
-function withoutEscaper(pipeline: Pipeline): Pipeline {
+/** Moves a final `html` or `urlquery` into `stages`, and returns what is left of the pipeline. */
+function absorb(name: string, pipeline: Pipeline, stages: Escaper[]): Pipeline {
+  const builtin = BUILTINS.get(name);
+  if (!builtin) return pipeline;
   const { commands, place } = pipeline;
+  const manual: Escaper = (value) => String(builtin.run([value]));
+  const replaced = stages.findIndex((stage) => REPLACED_BY.get(name)?.includes(stage));
+  if (replaced !== -1) stages[replaced] = manual;
+  else if (commands.length === 1) stages.unshift(manual);
+  else return pipeline;
+
   if (commands.length > 1) return { ...pipeline, commands: commands.slice(0, -1) };
   const joined: Command = { ...commands[0], head: { type: "function", place, name: "print" } };
   return { ...pipeline, commands: [joined] };
 }
 
-/** Chains stages into one function. The last stage always gives a string. */
-function compose(stages: Stage[]): Escaper {
-  const chain = stages.reduce((first, next) => (value) => next(first(value)));
-  return chain as Escaper;
+/** Chains stages into one function. */
+function compose(stages: readonly Escaper[]): Escaper {
+  const [first, second] = stages;
+  if (first === escapeUrlPart && second === escapeAttribute) return escapeQuotedUrlPart;
+  return stages.reduce((earlier, next) => (value) => next(earlier(value)));
+}
+
+const HTML_SPECIAL = /[\0"&'+<>]/;
+
+/** For the common stages, a pattern that matches every string that the stage would change. */
+const CHANGED_BY: ReadonlyMap<Escaper, RegExp> = new Map([
+  [escapeText, HTML_SPECIAL],
+  [escapeRcdata, HTML_SPECIAL],
+  [escapeAttribute, HTML_SPECIAL],
+  // These let through only what a quoted attribute would let through too.
+  [escapeUrlPart, /[^\w.~-]/],
+  [normalizeUrl, /[^\w.~#/:=?-]/],
+  [filterUrl, /[^\w.~#/:=?-]|(?<!^https?):/],
+]);
+
+function needsEscaping([first, ...rest]: readonly Escaper[]): RegExp | undefined {
+  const restIsCovered = rest.every((stage) => stage === escapeAttribute || stage === normalizeUrl);
+  return restIsCovered ? CHANGED_BY.get(first) : undefined;
 }

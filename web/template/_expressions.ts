@@ -1,5 +1,6 @@
 // Compiles pipelines to closures.
 import { BUILTINS } from "./_builtins.ts";
+import { Field } from "./_field.ts";
 import { invoke, memberOf, select } from "./_members.ts";
 import { errorAt, locate, type Place, refuse } from "./_source.ts";
 import { type Command, type Operand, type Pipeline, UNSET, type Variable } from "./_syntax.ts";
@@ -9,6 +10,8 @@ import { describe, isTrue } from "./_values.ts";
 export interface Frame {
   /** The variables, by slot. */
   readonly variables: unknown[];
+  /** The number of the render that this call is part of. */
+  readonly render: number;
   /** How many calls lead here. */
   readonly depth: number;
   /** The `break` or `continue` that is on its way to its range. */
@@ -105,41 +108,28 @@ function compileFields(fields: Fields, args: readonly Expression[]): Expression 
         : select(receiver, name, evaluateAll(args, dot, frame));
     }, place);
   }
-  const readers = names.map((name) => fieldReader(name, place));
-  if (of.type === "dot" && readers.length === 1) return readers[0];
   const start = compileOperand(of);
+  const path = names.map((name) => new Field(name, place));
   return (dot, frame) => {
     let value = start(dot, frame);
-    for (let i = 0; i < readers.length; i++) value = readers[i](value);
+    for (let i = 0; i < path.length; i++) value = path[i].read(value, frame.render);
     return value;
   };
+}
+
+/** The field, if a pipeline is only `.name`. */
+export function soleField({ commands }: Pipeline): Field | undefined {
+  const [{ head, args }] = commands;
+  const isBare = commands.length === 1 && args.length === 0 && head.type === "fields";
+  return isBare && head.of.type === "dot" && head.names.length === 1
+    ? new Field(head.names[0], head.place)
+    : undefined;
 }
 
 /** Splits `.a.b.c` into the expression `.a.b` and the name `c`. */
 function splitLast(fields: Fields): [Expression, string] {
   const { names } = fields;
   return [compileFields({ ...fields, names: names.slice(0, -1) }, []), names[names.length - 1]];
-}
-
-function fieldReader(name: string, place: Place): (receiver: unknown) => unknown {
-  // Arrays own a `length`, and prototypes a `constructor`, that are not data.
-  const mayBeData = name !== "length" && name !== "constructor";
-  return (receiver) => {
-    try {
-      // An object's own data is by far the commonest case, and needs none of `select`'s tests.
-      if (mayBeData && hasOwn(receiver, name)) {
-        const value = receiver[name];
-        if (typeof value !== "function") return value;
-      }
-      return select(receiver, name);
-    } catch (thrown) {
-      throw locate(thrown, place);
-    }
-  };
-}
-
-function hasOwn(value: unknown, name: string): value is Record<string, unknown> {
-  return typeof value === "object" && value !== null && Object.hasOwn(value, name);
 }
 
 function compileFunction(
@@ -189,10 +179,7 @@ function evaluateAll(args: readonly Expression[], dot: unknown, frame: Frame): u
 }
 
 /** Gives the errors of an expression a place, unless an inner one has given them one. */
-export function located<T>(
-  evaluate: (dot: unknown, frame: Frame) => T,
-  place: Place,
-): (dot: unknown, frame: Frame) => T {
+function located(evaluate: Expression, place: Place): Expression {
   return (dot, frame) => {
     try {
       return evaluate(dot, frame);

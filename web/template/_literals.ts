@@ -45,7 +45,8 @@ function parseFloat(token: Token, text: string): number {
   else if (HEX_FLOAT.test(unsigned)) {
     const [mantissa, exponent] = plain.slice(2).split("p");
     const [whole, fraction = ""] = mantissa.split(".");
-    size = Number(`0x${whole}${fraction}`) / 16 ** fraction.length * 2 ** Number(exponent);
+    const scaled = Number(`0x${whole}${fraction}`) / 16 ** fraction.length;
+    size = scaled && scaled * 2 ** Number(exponent);
   }
   if (!Number.isFinite(size)) invalid(token, `${token.text} is not a valid number`);
   return text.startsWith("-") ? -size : size;

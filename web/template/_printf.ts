@@ -60,7 +60,6 @@ class Printer {
   /** Reads what follows a `%`: flags, width, precision and verb, each perhaps after an `[n]`. */
   #directive(): Directive {
     this.#badIndex = false;
-    this.#picked = false;
     const flags = this.#read(/[-+# 0]*/y);
     let indexed = this.#index();
 

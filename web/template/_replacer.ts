@@ -1,23 +1,27 @@
-/**
- * Makes a function that replaces the ASCII characters in `replacements`. A loop over a table is
- * several times faster than `String.replace` with a callback, and gives clean text back as it is.
- */
+import { hex } from "./_utf8.ts";
+
+/** Up to this length a loop over a table beats `String.replace`, whose callbacks are slow. */
+const SHORT = 100;
+
+/** Makes a function that replaces the ASCII characters in `replacements`. */
 export function replacer(replacements: Readonly<Record<string, string>>): (text: string) => string {
   const table = Array.from(
     { length: 128 },
-    (_, code): string | undefined => replacements[String.fromCharCode(code)],
+    (_, code) => replacements[String.fromCharCode(code)] ?? "",
   );
+  const codes = Object.keys(replacements).map((key) => `\\x${hex(key.charCodeAt(0), 2)}`);
+  const pattern = new RegExp(`[${codes.join("")}]`, "g");
   return (text) => {
+    if (text.length > SHORT) return text.replace(pattern, (found) => table[found.charCodeAt(0)]);
     let out = "";
     let copied = 0;
     for (let i = 0; i < text.length; i++) {
       const code = text.charCodeAt(i);
-      const replacement = code < 128 ? table[code] : undefined;
-      if (replacement === undefined) continue;
-      out += text.slice(copied, i) + replacement;
+      if (code >= 128 || table[code].length === 0) continue;
+      out += text.slice(copied, i) + table[code];
       copied = i + 1;
     }
-    return copied === 0 ? text : out + text.slice(copied);
+    return out + text.slice(copied);
   };
 }
 

@@ -56,21 +56,24 @@ export function scan(
 ): { after: Context; output: string } {
   const cursor = new Cursor(before, text, place);
   // Remembered, because searching again at every step would be quadratic in a long script.
-  let end = { element: "", at: -1 };
+  const ends = { script: -1, style: -1, textarea: -1, title: -1 };
   while (cursor.at < text.length) {
     const { state, element, delimiter } = cursor.context;
     cursor.limit = text.length;
     // In a script's literal an end tag is not obeyed, but escaped.
     if (element && !delimiter && SCANNERS[state] !== scanJsLiteral) {
-      if (end.element !== element || end.at < cursor.at) {
+      if (ends[element] < cursor.at) {
         const { endTag } = RAW_ELEMENTS[element];
         endTag.lastIndex = cursor.at;
-        end = { element, at: endTag.exec(text)?.index ?? text.length };
+        ends[element] = endTag.exec(text)?.index ?? text.length;
       }
-      cursor.limit = end.at;
+      cursor.limit = ends[element];
     }
-    if (cursor.at === cursor.limit) cursor.context = { ...TEXT };
-    else if (delimiter) scanValue(cursor);
+    if (cursor.at === cursor.limit) {
+      const cutsComment = state === "jsBlockComment" || state === "cssBlockComment";
+      if (cutsComment && cursor.at > 0) cursor.replace(0, " ");
+      cursor.context = { ...TEXT };
+    } else if (delimiter) scanValue(cursor);
     else SCANNERS[state](cursor);
   }
   return { after: cursor.context, output: cursor.output };
@@ -114,8 +117,9 @@ function scanTag(cursor: Cursor): void {
   const next = skipSpace(cursor);
   if (next === "=") cursor.fail("this = has no attribute name before it");
   if (next === ">") {
-    const { element } = context;
-    cursor.context = { ...TEXT, element, state: element ? RAW_ELEMENTS[element].content : "text" };
+    const { element, json } = context;
+    const state = element ? RAW_ELEMENTS[element].content : "text";
+    cursor.context = { ...TEXT, state, element, json };
     cursor.keep(1);
   } else if (next) context.attribute = kindIn(context, scanName(cursor).toLowerCase());
 }
@@ -172,13 +176,12 @@ function scanValue(cursor: Cursor): void {
   cursor.keep(value.length);
   if (!end) return;
 
-  const holdsData = attribute === "scriptType" && !isScriptType(value);
-  cursor.context = {
-    ...TEXT,
-    state: "tag",
-    element: holdsData ? "" : element,
-    meta: cursor.context.meta,
-  };
+  const { meta, json } = cursor.context;
+  cursor.context = { ...TEXT, state: "tag", element, meta, json };
+  if (attribute === "scriptType") {
+    if (isScriptType(value)) cursor.context.json = /json/i.test(value);
+    else cursor.context.element = "";
+  }
   if (delimiter !== " ") cursor.keep(1);
 }
 

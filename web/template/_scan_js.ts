@@ -76,7 +76,8 @@ export function scanJsLiteral(cursor: Cursor): void {
 
     if (token.length > 2 && !context.delimiter) {
       const markup = token.slice(token.indexOf("<") + 1);
-      cursor.replace(token.length, `\\x3C${isRegExp ? markup.replace("/", "\\/") : markup}`);
+      const bracket = context.json ? "\\u003C" : "\\x3C";
+      cursor.replace(token.length, bracket + (isRegExp ? markup.replace("/", "\\/") : markup));
       continue;
     }
     cursor.keep(token.length > 2 ? token.indexOf("<") + 1 : token.length);

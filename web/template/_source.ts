@@ -50,6 +50,9 @@ export function failureOf(doing: string, thrown: unknown): TemplateError {
   if (thrown instanceof RangeError && thrown.message.includes("call stack")) {
     return new TemplateError("too_deep", "recursion or nesting is too deep", { cause: thrown });
   }
+  if (thrown instanceof RangeError && thrown.message === "Invalid string length") {
+    return new TemplateError("render", "the output is too long for a string", { cause: thrown });
+  }
   const message = `${doing} failed: ${messageOf(thrown)}`;
   return new TemplateError("function_failed", message, { cause: thrown });
 }

@@ -74,11 +74,6 @@ export class Templates {
     return this.#definitions.has(name);
   }
 
-  /** Whether a template is only white space and comments, as a file of nothing but `define`s is. */
-  isBlank(name: string): boolean {
-    return isBlank(this.#find(name));
-  }
-
   /** The names of all templates. */
   names(): string[] {
     return [...this.#definitions.keys()];
