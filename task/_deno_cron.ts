@@ -25,7 +25,7 @@ interface Alarm {
 }
 
 const MINUTE = 60_000;
-/** Deno takes about 100 jobs in a process, Deploy's plans fewer, and the program may have its own. */
+/** Deno takes about 100 jobs in a process, and Deploy's free plan takes 10. */
 const MAX_ALARMS = 10;
 /** How early or late, by this machine's clock, a handler may be called for its minute. */
 const MAX_EARLY = 1000;

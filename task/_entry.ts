@@ -34,8 +34,8 @@ export class Entry implements Placement, Appointment {
   #awake = false;
   /** No slot up to this one may run (again), wherever the clock goes. */
   #doneUntil = -Infinity;
-  /** Slots up to this time were not wanted, even if an alarm for them rings afterwards. */
-  #unwantedUntil = -Infinity;
+  /** A slot that passed during a pause stays left out, even if its alarm rings afterwards. */
+  #resumedAt = -Infinity;
 
   constructor(runner: Runner, services: Services, backend: SchedulerBackend) {
     this.runner = runner;
@@ -70,18 +70,14 @@ export class Entry implements Placement, Appointment {
   resume(): void {
     if (!this.paused) return;
     this.paused = false;
-    this.ignoreUntil(Date.now());
-    this.#book(Date.now());
-  }
-
-  ignoreUntil(time: number): void {
-    this.#unwantedUntil = time;
+    this.#resumedAt = Date.now();
+    this.#book(this.#resumedAt);
   }
 
   /** An alarm rang for `minute`, which may have begun before this process was started for it. */
   wake(minute: number): void {
     this.#awake = true;
-    this.#book(Math.max(minute - 1, this.#unwantedUntil));
+    this.#book(Math.max(minute - 1, this.#resumedAt));
   }
 
   sleep(): void {

@@ -1,7 +1,9 @@
 import assert from "node:assert/strict";
+import * as fc from "fast-check";
+import process from "node:process";
 import beego from "../_tools/vectors/cron.json" with { type: "json" };
 import clockChanges from "../_tools/vectors/cron_clock_changes.json" with { type: "json" };
-import { parseSchedule } from "./mod.ts";
+import { parseSchedule, TaskError } from "./mod.ts";
 
 function runs(spec, from, count, timeZone = "UTC") {
   const schedule = parseSchedule(spec, { timeZone });
@@ -20,4 +22,144 @@ Deno.test("gives the runs of the clock change vectors", () => {
   for (const { spec, from, next, timeZone } of clockChanges) {
     assert.deepEqual(runs(spec, from, 4, timeZone), next, `${spec} in ${timeZone}`);
   }
+});
+
+Deno.test("reads each line of Beego's manual as the manual explains it", () => {
+  // From Friday, 1 January 2027, at 16:59:45.
+  const lines = {
+    "0/30 * * * * *": ["01T17:00:00", "01T17:00:30", "01T17:01:00"],
+    "0 43 21 * * *": ["01T21:43:00", "02T21:43:00"],
+    "0 15 05 * * *": ["02T05:15:00"],
+    "0 0 17 * * *": ["01T17:00:00", "02T17:00:00"],
+    "0 0 17 * * 1": ["04T17:00:00", "11T17:00:00"],
+    "0 0,10 17 * * 0,2,3": ["03T17:00:00", "03T17:10:00", "05T17:00:00", "05T17:10:00"],
+    "0 0-10 17 1 * *": ["01T17:00:00", "01T17:01:00"],
+    "0 0 0 1,15 * 1": ["04T00:00:00", "11T00:00:00", "15T00:00:00", "18T00:00:00"],
+    "0 0 21 * * 1-6": ["01T21:00:00", "02T21:00:00", "04T21:00:00"],
+    "0 0,10,20,30,40,50 * * * *": ["01T17:00:00", "01T17:10:00"],
+    "0 */10 * * * *": ["01T17:00:00", "01T17:10:00"],
+    "0 * 1 * * *": ["02T01:00:00", "02T01:01:00"],
+    "0 0 1 * * *": ["02T01:00:00", "03T01:00:00"],
+    "0 0 */1 * * *": ["01T17:00:00", "01T18:00:00"],
+    "0 0 * * * *": ["01T17:00:00", "01T18:00:00"],
+    "0 2 8-20/3 * * *": ["01T17:02:00", "01T20:02:00", "02T08:02:00", "02T11:02:00"],
+    "0 30 5 1,15 * *": ["15T05:30:00"],
+  };
+  for (const [spec, times] of Object.entries(lines)) {
+    const expected = times.map((time) => `2027-01-${time}Z`);
+    assert.deepEqual(runs(spec, "2027-01-01T16:59:45Z", times.length), expected, spec);
+  }
+  assert.deepEqual(runs("0 42 4 1 * *", "2027-01-01T16:59:45Z", 1), ["2027-02-01T04:42:00Z"]);
+});
+
+Deno.test("reads other spellings of a line alike", () => {
+  const pairs = {
+    "30 9 * * 1-5": "0 30 9 * * MON-FRI",
+    "0 0 0 * * 7": "0 0 0 * * 0",
+    "0 0 0 * * 5-7": "0 0 0 * * 0,5,6",
+    "0 0 0 * * fri-Sun": "0 0 0 * * 0,5,6",
+    "0 0 0 * * 1/2": "0 0 0 * * 1,3,5",
+    "0 0 0 * * 7#2": "0 0 0 8-14 * */7",
+    "0 0 0 l * ?": "0 0 0 L * *",
+    "\t0  0 0 ? jan,JUL *\r\n": "0 0 0 * 1,7 *",
+    " @Daily ": "0 0 * * *",
+  };
+  for (const [spec, same] of Object.entries(pairs)) {
+    assert.deepEqual(runs(spec, "2027-01-01", 40), runs(same, "2027-01-01", 40), spec);
+  }
+});
+
+Deno.test("knows last days, nth weekdays and rare dates", () => {
+  const days = (...args) => runs(...args).map((time) => time.slice(0, 10));
+  assert.deepEqual(days("0 0 0 L * *", "2028-01-31", 2), ["2028-02-29", "2028-03-31"]);
+  assert.deepEqual(days("0 0 0 * * MON#1", "2027-01-05", 2), ["2027-02-01", "2027-03-01"]);
+  assert.deepEqual(days("0 0 0 29 2 *", "2096-03-01", 1, "America/New_York"), ["2104-02-29"]);
+  assert.deepEqual(days("0 0 0 * 2 MON#5", "2072-03-01", 1), ["2112-02-29"]);
+  assert.deepEqual(days("0 0 0 31 4 MON", "2027-01-01", 1), ["2027-04-05"]);
+});
+
+Deno.test("@every is aligned to the epoch in any zone", () => {
+  const expected = ["2027-01-01T00:01:30Z", "2027-01-01T00:03:00Z"];
+  assert.deepEqual(runs("@every 90s", "2027-01-01T00:00:07Z", 2), expected);
+  assert.deepEqual(runs("@every 1m30s", "2027-01-01T00:00:00Z", 2, "Asia/Kathmandu"), expected);
+});
+
+Deno.test("next is strictly later, takes milliseconds, and starts from now by default", () => {
+  const schedule = parseSchedule("* * * * * *");
+  assert.deepEqual([-1, 0, 999, 1000].map((from) => +schedule.next(from)), [0, 1000, 1000, 2000]);
+  const before = Date.now();
+  assert.ok(schedule.next() > before);
+  for (const from of [new Date(NaN), "2027", null, Infinity, 8.64e15]) {
+    assert.throws(() => schedule.next(from), { code: "invalid_argument" });
+  }
+});
+
+Deno.test("the local zone is the default", () => {
+  const script = `import { parseSchedule } from "${import.meta.resolve("./mod.ts")}";
+    const schedule = parseSchedule("0 0 9 * * *");
+    console.log(schedule.timeZone, schedule.next(0).toISOString());`;
+  const command = new Deno.Command(process.execPath, {
+    args: ["eval", script],
+    env: { TZ: "Asia/Tokyo" },
+  });
+  assert.equal(
+    new TextDecoder().decode(command.outputSync().stdout),
+    "Asia/Tokyo 1970-01-02T00:00:00.000Z\n",
+  );
+});
+
+Deno.test("a bad spec throws at once, and names the field and its range", () => {
+  const problems = {
+    "60 * * * * *": /"60" in the second field is out of range.*0-59/,
+    "60 * * * *": /minute field.*0-59/,
+    "*/0 * * * * *": /"\*\/0" in the second field needs a step.*0-59/,
+    "0 0 5-1 * * *": /"5-1" in the hour field runs backwards.*0-23/,
+    "0 0 0 31 4 *": /never due.*month 4 the day of month field takes 1-30/,
+    "0 0 0 30 2 *": /takes 1-29/,
+    "0 0 0 */31 * MON#2": /No date matches both/,
+    "0 0 0 0 * *": /day of month field.*1-31/,
+    "0 0 0 * 13 *": /month field.*1-12/,
+    "0 0 0 * * 8": /day of week field.*0-7/,
+    "0 0 0 * * MON#6": /week of 1-5/,
+    "0 0 0 * * MONDAY": /"MONDAY" in the day of week field/,
+    "0 0 L * * *": /hour field/,
+    "1,,2 * * * * *": /second field/,
+    "1.5 * * * * *": /second field/,
+    "*/1e1 * * * * *": /second field/,
+    "": /found 0/,
+    "* * * * * * 2027": /found 7/,
+    "@reboot": /@hourly/,
+    "@every": /with a unit/,
+    "@every 90": /with a unit/,
+    "@every 0s": /from 1ms/,
+    "@every -5s": /from 1ms/,
+    ["1,".repeat(1e6)]: /longer than 1000/,
+  };
+  for (const [spec, message] of Object.entries(problems)) {
+    assert.throws(() => parseSchedule(spec), { name: "TaskError", code: "invalid_spec", message });
+  }
+  assert.throws(() => parseSchedule(undefined), { code: "invalid_spec" });
+  assert.throws(() => parseSchedule("@daily", { timeZone: "Mars/Olympus" }), {
+    code: "invalid_time_zone",
+    message: /"Mars\/Olympus"/,
+  });
+});
+
+Deno.test("any text is either refused with a TaskError or has a next run", () => {
+  const piece = fc.constantFrom(..."*?/-,#L0127".split(""), "31", "60", "FEB", "sun", "x");
+  const field = fc.oneof(
+    { arbitrary: fc.constant("*"), weight: 3 },
+    { arbitrary: fc.string({ unit: piece, minLength: 1, maxLength: 3 }), weight: 1 },
+  );
+  const line = fc.array(field, { minLength: 5, maxLength: 6 }).map((fields) => fields.join(" "));
+  fc.assert(
+    fc.property(fc.oneof(line, fc.string()), (spec) => {
+      try {
+        return parseSchedule(spec, { timeZone: "UTC" }).next(0) > 0;
+      } catch (error) {
+        return error instanceof TaskError && error.code === "invalid_spec";
+      }
+    }),
+    { seed: 6, numRuns: 3000 },
+  );
 });

@@ -103,9 +103,7 @@ export class Scheduler {
     const entry = new Entry(runner, this.#services, this.#backend());
     runner.placement = entry;
     this.#tasks.set(runner.name, { task, entry });
-    if (!this.#started) return;
-    entry.ignoreUntil(Date.now());
-    this.#launch([entry]);
+    if (this.#started) this.#launch([entry]);
   }
 
   /** Removes a task, and tells whether there was one. A run that is going may finish. */

@@ -1,0 +1,70 @@
+// A stand-in for Deno.cron that keeps its rules, and rings by the fake clock.
+import assert from "node:assert/strict";
+import process from "node:process";
+
+const RANGES = [[0, 59], [0, 23], [1, 31], [1, 12], [1, 7]];
+
+/** Reads a schedule of lists and stars as Deno does: in UTC, with 1 for Sunday. */
+export function denoMatcher(schedule) {
+  const fields = schedule.split(" ").map((text) => text === "*" ? undefined : text.split(",").map(Number));
+  assert.equal(fields.length, 5);
+  fields.forEach((values, index) => {
+    const [min, max] = RANGES[index];
+    assert.ok((values ?? []).every((value) => value >= min && value <= max), schedule);
+  });
+  const [minutes, hours, days, months, weekdays] = fields;
+  const has = (values, value) => !values || values.includes(value);
+  // Deno panics on a date that never comes.
+  const exists = (month) => (days?.[0] ?? 1) <= new Date(Date.UTC(2000, month, 0)).getUTCDate();
+  assert.ok(weekdays || (months ?? [1]).some(exists), schedule);
+  return (time) => {
+    const date = new Date(time);
+    const byDay = has(days, date.getUTCDate());
+    const byWeekday = has(weekdays, date.getUTCDay() + 1);
+    return has(minutes, date.getUTCMinutes()) && has(hours, date.getUTCHours()) &&
+      has(months, date.getUTCMonth() + 1) &&
+      (days && weekdays ? byDay || byWeekday : byDay && byWeekday);
+  };
+}
+
+/** Replaces Deno.cron until it is disposed. `deploy` also makes this look like Deno Deploy. */
+export function fakeDenoCron({ deploy = false } = {}) {
+  const real = Object.getOwnPropertyDescriptor(Deno, "cron");
+  const jobs = new Map();
+  const fake = {
+    jobs,
+    refuses: false,
+    wakeUps: 0,
+    /** Lets time pass, ringing each job in its minutes unless its handler is still going. */
+    async pass(clock, ms) {
+      const end = clock.now + ms;
+      for (let minute = (Math.floor(clock.now / 60_000) + 1) * 60_000; minute <= end; minute += 60_000) {
+        const due = [...jobs.values()].filter((job) => job.matches(minute));
+        if (due.length > 0) await clock.tickAsync(minute - clock.now);
+        for (const job of due.filter((job) => !job.busy)) {
+          fake.wakeUps++;
+          job.busy = true;
+          job.handler().then(() => job.busy = false);
+        }
+      }
+      await clock.tickAsync(end - clock.now);
+    },
+    [Symbol.dispose]() {
+      delete process.env.DENO_DEPLOYMENT_ID;
+      if (real) Object.defineProperty(Deno, "cron", real);
+      else delete Deno.cron;
+    },
+  };
+  const cron = (name, schedule, { signal, backoffSchedule }, handler) => {
+    if (fake.refuses || jobs.size >= 100) throw new TypeError("Too many crons");
+    assert.match(name, /^[\w -]{1,64}$/);
+    assert.ok(!jobs.has(name));
+    assert.deepEqual(backoffSchedule, []);
+    jobs.set(name, { schedule, matches: denoMatcher(schedule), handler });
+    signal.addEventListener("abort", () => jobs.delete(name));
+    return Promise.resolve();
+  };
+  Object.defineProperty(Deno, "cron", { value: cron, configurable: true });
+  if (deploy) process.env.DENO_DEPLOYMENT_ID = "test";
+  return fake;
+}
