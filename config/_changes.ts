@@ -1,0 +1,134 @@
+// Turns a call of `set` into changes, and checks that a source can hold them.
+import { quote } from "../_internal/logger.ts";
+import { itemsOf } from "./_convert.ts";
+import type { Environment } from "./_environment.ts";
+import type { Change } from "./_layer.ts";
+import { find, locate, pathFor, splitKey, withoutDefaultSection } from "./_lookup.ts";
+import { fromPlain } from "./_plain.ts";
+import { Unwritable } from "./_syntax.ts";
+import {
+  childrenOf,
+  descend,
+  isIndex,
+  joinKey,
+  type Leaf,
+  leaf,
+  leavesOf,
+  mapLeaves,
+  MAX_DEPTH,
+  type Node,
+  OWN_VALUE,
+  ownLeaf,
+  sameValue,
+} from "./_tree.ts";
+import { ConfigError } from "./error.ts";
+
+export function cannotSet(key: string, reason: string, cause?: unknown): ConfigError {
+  const message = `Can't set ${quote(key.replaceAll("::", "."))}: ${reason}`;
+  return new ConfigError("cannot_set", message, cause === undefined ? { key } : { key, cause });
+}
+
+/** The changes that give `key` its value. An object sets its keys and leaves the others alone. */
+export function planChanges(
+  root: Node,
+  fullKey: string,
+  input: unknown,
+  environment: Environment,
+): Change[] {
+  const key = withoutDefaultSection(root, fullKey);
+  const names = locate(root, key)?.path ?? splitKey(key);
+  if (key === "" || names.includes("")) throw cannotSet(key, "a name in the key is empty");
+  if (names.length > MAX_DEPTH) throw cannotSet(key, `it is more than ${MAX_DEPTH} levels deep`);
+  if (input === undefined) throw cannotSet(key, 'the value is undefined; use null or ""');
+  const changes: Change[] = [];
+
+  function plan(change: Change, isPart: boolean): void {
+    const { key, names, value } = change;
+    const found = find(root, key);
+    const current = value.kind === "leaf" ? ownLeaf(found) ?? found : found;
+    if (value.kind === "table" && (value.children.size > 0 || found?.kind === "table")) {
+      for (const [name, child] of value.children) {
+        const part = { key: joinKey(key, name, "::"), names: [...names, name], value: child };
+        plan(name === OWN_VALUE ? { ...change, value: child } : part, true);
+      }
+      return;
+    }
+    const expanded = current ? leavesOf(current).map(([, old]) => old).filter(isExpanded) : [];
+    if ((isPart || expanded.length > 0) && sameValue(current, value)) return;
+    const variable = expanded.find((old) => old.template === undefined)?.env;
+    if (variable) throw cannotSet(key, `the variable ${quote(variable)} overrides it`);
+    changes.push({ key, names, value: asWritten(change, expanded, environment) });
+  }
+
+  plan({ key, names, value: fromPlain(input, { source: `set(${quote(key)})` }) }, false);
+  return changes;
+}
+
+function isExpanded({ env, template }: Leaf): boolean {
+  return env !== undefined || template !== undefined;
+}
+
+/** Escapes the value's own `${…}`, and puts back those that a list had been expanded from. */
+function asWritten({ key, value }: Change, expanded: Leaf[], environment: Environment): Node {
+  const templates = new Map(
+    expanded.filter((old) => old.env).map((old) => [old.text, old.template]),
+  );
+  return mapLeaves(value, (item) => {
+    if (typeof item.value !== "string") return item;
+    if (/\p{Surrogate}/u.test(item.text)) throw cannotSet(key, "the text is not valid Unicode");
+    const text = templates.get(item.text) ?? environment.escape(item.text);
+    if (text !== undefined) return leaf(text, { source: item.source });
+    const hint = "with the `interpolate` option it can be escaped";
+    throw cannotSet(key, `the value would be read back as an environment variable; ${hint}`);
+  });
+}
+
+/** Where a change goes in one source. Refuses one that would destroy other values. */
+export function targetOf(root: Node, { key, names, value }: Change, ownValues = false): string[] {
+  const path = pathFor(root, key, names);
+  const { node, rest } = descend(root, path);
+  if (rest.length === 0) {
+    const fits = value.kind === "leaf" && (ownValues || node.repeatable || ownLeaf(node));
+    const becomesList = value.kind === "list" && node.repeatable;
+    if (node.kind === "table" && node.children.size > 0 && !fits && !becomesList) {
+      throw new Unwritable("it is a section; set the keys in it");
+    }
+  } else if (node.kind === "list") {
+    if (!isIndex(rest[0]) || Number(rest[0]) > node.items.length) {
+      throw new Unwritable(`the list takes an index from 0 to ${node.items.length}`);
+    }
+  } else if (node.kind === "leaf" && node.text !== "" && !ownValues && !isNextItem(node, rest)) {
+    const parent = path.slice(0, -rest.length).join(".");
+    throw new Unwritable(`${quote(parent)} is a value, not a section`);
+  }
+  return path;
+}
+
+/** Whether `rest` asks for a second XML element beside `node`. */
+export function isNextItem(node: Node, rest: readonly string[]): boolean {
+  return node.repeatable === true && rest[0] === "1";
+}
+
+/** The key of the first part of `value` that `node` doesn't read as; `undefined` if it all does. */
+export function firstLoss(node: Node | undefined, value: Node, key = ""): string | undefined {
+  if (!node) return key;
+  if (value.kind === "leaf") {
+    const own = ownLeaf(node);
+    return own && (own.text === value.text || String(own.value) === String(value.value))
+      ? undefined
+      : key;
+  }
+  const items = value.kind === "list" ? itemsOf(node) : undefined;
+  if (value.kind === "list" && items?.length !== value.items.length) return key;
+  if (value.kind === "table" && node.kind === "leaf" && node.text !== "") return key;
+  for (const [name, child] of childrenOf(value)) {
+    const found = items ? items[Number(name)] : descendOrFind(node, name);
+    const loss = firstLoss(found, child, joinKey(key, name));
+    if (loss !== undefined) return loss;
+  }
+  return undefined;
+}
+
+function descendOrFind(node: Node, name: string): Node | undefined {
+  return (node.kind === "table" ? node.children.get(name) : undefined) ?? find(node, name);
+}

@@ -1,0 +1,203 @@
+// Decodes a section into an object, by a schema or by example.
+import { oneLine } from "../_internal/logger.ts";
+import {
+  BIGINT,
+  BOOL,
+  type Conversion,
+  FLOAT,
+  INT,
+  isEmpty,
+  itemsOf,
+  mismatch,
+  STRING,
+} from "./_convert.ts";
+import { dottedNames, find, spellingsOf } from "./_lookup.ts";
+import { maskedText } from "./_mask.ts";
+import {
+  joinKey,
+  leavesOf,
+  type Node,
+  originOf,
+  OWN_VALUE,
+  ownLeaf,
+  type Table,
+  toPlain,
+  where,
+} from "./_tree.ts";
+import { ConfigError, type ConfigIssue } from "./error.ts";
+import type { ConfigSchema } from "./types.ts";
+
+/** An integer that a number can't hold exactly would be silently rounded. */
+const NUMBER: Conversion<number> = {
+  expected: "a number (an integer must be a safe one)",
+  convert: (node) => BIGINT.convert(node) === undefined ? FLOAT.convert(node) : INT.convert(node),
+};
+
+const BY_TYPE: Readonly<Record<string, Conversion<unknown> | undefined>> = {
+  string: STRING,
+  number: NUMBER,
+  bigint: BIGINT,
+  boolean: BOOL,
+};
+
+function failure(key: string, issues: ConfigIssue[]): ConfigError {
+  const lines = issues.map(({ key, message, source, line }) => {
+    const place = source === undefined ? "" : ` (${where({ source, line })})`;
+    return `\n  ${oneLine(key || "the top level")}${place}: ${oneLine(message)}`;
+  });
+  const count = issues.length === 1 ? "1 problem" : `${issues.length} problems`;
+  return new ConfigError("decode_failed", `The config has ${count}:${lines.join("")}`, {
+    key,
+    issues,
+  });
+}
+
+function isPlainObject(value: unknown): value is object {
+  if (typeof value !== "object" || value === null) return false;
+  return [Object.prototype, null].includes(Object.getPrototypeOf(value));
+}
+
+/** Reads each key of `defaults` as the type that its default has. */
+export function decodeByExample(root: Node | undefined, key: string, defaults: object): unknown {
+  const issues: ConfigIssue[] = [];
+
+  function refuse(node: Node, key: string, expected: string): void {
+    issues.push({
+      key,
+      message: mismatch(key, node, expected),
+      ...originOf(ownLeaf(node) ?? node),
+    });
+  }
+
+  function decodeList(node: Node, key: string, example: unknown): unknown {
+    const items = itemsOf(node);
+    if (!items) return refuse(node, key, "a list");
+    return items.map((item, index) => {
+      const itemExample = example ?? (item.kind === "leaf" ? "" : undefined);
+      return decodePresent(item, joinKey(key, String(index)), itemExample);
+    });
+  }
+
+  function decodePresent(node: Node, key: string, example: unknown): unknown {
+    if (Array.isArray(example)) return decodeList(node, key, example[0]);
+    if (isPlainObject(example)) {
+      if (node.kind !== "table") return refuse(node, key, "a section");
+      const fields = Object.entries(example);
+      if (fields.length === 0) return toPlain(node);
+      return Object.fromEntries(
+        fields.map(([name, field]) => [name, decode(find(node, name), joinKey(key, name), field)]),
+      );
+    }
+    const conversion = BY_TYPE[typeof example];
+    if (!conversion) return toPlain(node);
+    return conversion.convert(node) ?? refuse(node, key, conversion.expected);
+  }
+
+  function decode(node: Node | undefined, key: string, example: unknown): unknown {
+    const isSection = node?.kind === "table" && isPlainObject(example);
+    const isWrittenList = node?.kind === "list";
+    if (node && (isSection || isWrittenList || !isEmpty(node))) {
+      return decodePresent(node, key, example);
+    }
+    return copyOf(example);
+  }
+
+  const result = decode(root, key, Array.isArray(defaults) ? defaults : { ...defaults });
+  if (issues.length > 0) throw failure(key, issues);
+  return result;
+}
+
+function copyOf(example: unknown): unknown {
+  if (Array.isArray(example)) return example.map(copyOf);
+  if (!isPlainObject(example)) return example;
+  return Object.fromEntries(Object.entries(example).map(([name, field]) => [name, copyOf(field)]));
+}
+
+/**
+ * The input for a schema. A schema doesn't tell which names it wants, so each object has a
+ * prototype that hears it ask: `maxConns` then finds `maxconns`, and `pool` finds `pool.max`, just
+ * as with a getter. The objects are listed in `made`, to get their ordinary prototype back.
+ */
+function schemaInput(node: Node, made: object[]): unknown {
+  if (node.kind === "leaf") return node.value;
+  if (node.kind === "list") return node.items.map((item) => schemaInput(item, made));
+  const names = [...node.children.keys()];
+  const object = Object.fromEntries(
+    names.map((name) => [name, schemaInput(fieldOf(node, name) ?? node, made)]),
+  );
+  const adopt = (name: string | symbol): boolean => {
+    if (typeof name !== "string" || name in Object.prototype) return false;
+    const field = fieldOf(node, name);
+    if (!field) return false;
+    for (const other of [...spellingsOf(node, name), ...dottedNames(node, name)]) {
+      delete object[other];
+    }
+    const value = schemaInput(field, made);
+    return Reflect.defineProperty(object, name, { value, ...ORDINARY });
+  };
+  made.push(object);
+  return Object.setPrototypeOf(
+    object,
+    new Proxy({}, {
+      getPrototypeOf: () => null,
+      has: (base, name) => adopt(name) || name in base,
+      get: (base, name, self) => adopt(name) ? object[String(name)] : Reflect.get(base, name, self),
+    }),
+  );
+}
+
+const ORDINARY = { writable: true, enumerable: true, configurable: true };
+
+function fieldOf(section: Table, name: string): Node | undefined {
+  const written = section.children.get(name);
+  return written && dottedNames(section, name).length === 0 ? written : find(section, name);
+}
+
+/** Some schema libraries quote the value that they refuse. */
+function withoutSecrets(message: string, key: string, node: Node | undefined): string {
+  return (node ? leavesOf(node, key) : []).reduce((text, [name, leaf]) => {
+    const masked = maskedText(name, leaf);
+    if (masked === leaf.text) return text;
+    const escaped = JSON.stringify(leaf.text).slice(1, -1);
+    return text.replaceAll(leaf.text, () => masked).replaceAll(escaped, () => masked);
+  }, message);
+}
+
+function issueAt(
+  root: Node | undefined,
+  key: string,
+  path: string[],
+  message: string,
+): ConfigIssue {
+  let node = root;
+  let nearest = root;
+  for (const name of path) {
+    node = find(node, name);
+    nearest = node ?? nearest;
+  }
+  const fullKey = path.reduce((parent, name) => joinKey(parent, name), key);
+  const origin = nearest && originOf(nearest);
+  return { key: fullKey, message: withoutSecrets(message, fullKey, node), ...origin };
+}
+
+export function decodeBySchema<T>(root: Node | undefined, key: string, schema: ConfigSchema<T>): T {
+  const made: object[] = [];
+  const section = root?.kind === "table" && root.children.has(OWN_VALUE)
+    ? { ...root, children: new Map([...root.children].filter(([name]) => name !== OWN_VALUE)) }
+    : root;
+  const result = schema["~standard"].validate(section ? schemaInput(section, made) : {});
+  for (const object of made) Object.setPrototypeOf(object, Object.prototype);
+  if (result instanceof Promise) {
+    result.catch(() => {});
+    const message = "`decode` is synchronous, and this schema isn't: validate `raw(key)` instead";
+    throw new ConfigError("invalid_option", message, { key });
+  }
+  if (!result.issues) return result.value;
+  throw failure(
+    key,
+    result.issues.map(({ path = [], message }) => {
+      const names = Array.from(path, (part) => String(typeof part === "object" ? part.key : part));
+      return issueAt(root, key, names, message);
+    }),
+  );
+}

@@ -1,0 +1,138 @@
+// Reads and writes config files. The calls are synchronous because the global config loads inside
+// a getter, and so that a `set` or a reload can never fall between the read and the write of a save.
+import { Buffer } from "node:buffer";
+import * as fs from "node:fs";
+import { basename, dirname, join, resolve } from "node:path";
+import { fileURLToPath } from "node:url";
+import { codeOf, messageOf } from "../_internal/error.ts";
+import { oneLine, quote } from "../_internal/logger.ts";
+import { errorAt } from "./_tree.ts";
+import { ConfigError } from "./error.ts";
+
+export const MAX_BYTES = 16 * 1024 * 1024;
+const CHUNK_BYTES = 64 * 1024;
+const OWNER_ONLY = 0o600;
+
+export interface FileName {
+  /** As the user wrote it, for messages. */
+  source: string;
+  /** Absolute, so that a later change of directory doesn't matter. */
+  path: string;
+}
+
+export function fileName(name: string | URL): FileName {
+  const text = String(name);
+  if (typeof name === "string" && name !== "" && !/^file:\/\//i.test(name)) {
+    return { source: name, path: resolve(name) };
+  }
+  if (!/^file:\/\//i.test(text)) {
+    throw new ConfigError("invalid_option", "A config file needs a path or a file: URL");
+  }
+  const path = fileURLToPath(text);
+  return { source: path, path };
+}
+
+export function tooLarge(source: string): ConfigError {
+  return errorAt("limit_exceeded", { source }, "larger than the limit of 16 MiB");
+}
+
+/** Whether Deno's sandbox, rather than the system, refused the call. */
+export function lacksPermission(error: unknown): boolean {
+  return error instanceof Error && error.name === "NotCapable";
+}
+
+function failure(action: "read" | "write", { source }: FileName, cause: unknown): ConfigError {
+  const details = { cause, source };
+  const system = codeOf(cause);
+  if (action === "read" && (system === "ENOENT" || system === "ENOTDIR")) {
+    return new ConfigError("not_found", `The config file ${quote(source)} doesn't exist`, details);
+  }
+  const denied = lacksPermission(cause) || system === "EACCES" || system === "EPERM";
+  const message = `Can't ${action} the config file ${quote(source)}: ${oneLine(messageOf(cause))}`;
+  return new ConfigError(denied ? "permission_denied" : `${action}_failed`, message, details);
+}
+
+function withFile<T>(descriptor: number, use: (descriptor: number) => T): T {
+  try {
+    return use(descriptor);
+  } finally {
+    fs.closeSync(descriptor);
+  }
+}
+
+/** Reads in chunks, since a pipe has no size to check beforehand. */
+function readUpToLimit(descriptor: number): Uint8Array | undefined {
+  const chunks: Uint8Array[] = [];
+  for (let size = 0; size <= MAX_BYTES;) {
+    const chunk = new Uint8Array(CHUNK_BYTES);
+    const count = fs.readSync(descriptor, chunk, 0, CHUNK_BYTES, null);
+    if (count === 0) return Buffer.concat(chunks);
+    chunks.push(chunk.subarray(0, count));
+    size += count;
+  }
+  return undefined;
+}
+
+export function readBytes(file: FileName): Uint8Array {
+  let bytes: Uint8Array | undefined;
+  try {
+    bytes = withFile(fs.openSync(file.path, "r"), readUpToLimit);
+  } catch (cause) {
+    throw failure("read", file, cause);
+  }
+  if (!bytes) throw tooLarge(file.source);
+  return bytes;
+}
+
+/** The path with its links resolved, or as it is where that can't be done. */
+export function realPath(path: string): string {
+  try {
+    return fs.realpathSync(path);
+  } catch {
+    return path;
+  }
+}
+
+export function statOf(path: string): fs.Stats | undefined {
+  try {
+    return fs.statSync(path);
+  } catch {
+    return undefined;
+  }
+}
+
+function keepOwner(path: string, { uid, gid }: fs.Stats): void {
+  try {
+    fs.chownSync(path, uid, gid);
+  } catch {
+    // Only root may give a file away; anyone else's new file stays their own.
+  }
+}
+
+/**
+ * Replaces a file in one step, through its link if it is one. A new file takes the mode of the
+ * file at `model`, since it holds the same secrets.
+ */
+export function writeAtomically(file: FileName, bytes: Uint8Array, model?: string): void {
+  if (bytes.length > MAX_BYTES) throw tooLarge(file.source);
+  const target = realPath(file.path);
+  const existing = statOf(target);
+  const mode = (existing ?? (model === undefined ? undefined : statOf(model)))?.mode ?? OWNER_ONLY;
+  const temporary = join(dirname(target), `.${basename(target)}.${crypto.randomUUID()}.tmp`);
+  let created = false;
+  try {
+    withFile(fs.openSync(temporary, "wx", OWNER_ONLY), (descriptor) => {
+      created = true;
+      for (let written = 0; written < bytes.length;) {
+        written += fs.writeSync(descriptor, bytes, written, bytes.length - written);
+      }
+      fs.fsyncSync(descriptor);
+    });
+    if (existing) keepOwner(temporary, existing);
+    fs.chmodSync(temporary, mode & 0o7777);
+    fs.renameSync(temporary, target);
+  } catch (cause) {
+    if (created) fs.rmSync(temporary, { force: true });
+    throw failure("write", file, cause);
+  }
+}

@@ -1,0 +1,162 @@
+// Finds the node that a key names. A name may itself contain dots, so a key can be cut in several ways.
+import {
+  childOf,
+  isIndex,
+  MAX_DEPTH,
+  type Node,
+  originOf,
+  OWN_VALUE,
+  type Table,
+  table,
+} from "./_tree.ts";
+
+const SEPARATOR = /::|\./g;
+const DEFAULT_SECTION = /^default(?:::|\.)/i;
+
+export interface Hit {
+  node: Node;
+  /** The names that lead to the node, spelled as in the source. */
+  path: string[];
+  exact: boolean;
+}
+
+interface Names {
+  /** The spellings of each name, by its lower case. */
+  spellings: Map<string, string[]>;
+  /** The names with dots, by each of their lower-case prefixes: `a.b.c` under `a` and `a.b`. */
+  dotted: Map<string, string[]>;
+}
+
+interface Search {
+  best?: Hit;
+  /** What names with dots hold below the key: `host` for `db.host`, when the key is `db`. */
+  below: [string, Node][];
+}
+
+const namesByTable = new WeakMap<Table, Names>();
+
+export function splitKey(key: string): string[] {
+  return key.split(SEPARATOR);
+}
+
+export function append<T>(groups: Map<string, T[]>, key: string, item: T): void {
+  const group = groups.get(key);
+  if (group) group.push(item);
+  else groups.set(key, [item]);
+}
+
+function namesOf(node: Table): Names {
+  let names = namesByTable.get(node);
+  if (names) return names;
+  names = { spellings: new Map(), dotted: new Map() };
+  for (const name of node.children.keys()) {
+    const lower = name.toLowerCase();
+    append(names.spellings, lower, name);
+    let dot = lower.indexOf(".");
+    for (let count = 0; dot !== -1 && count < MAX_DEPTH; count++) {
+      append(names.dotted, lower.slice(0, dot), name);
+      dot = lower.indexOf(".", dot + 1);
+    }
+  }
+  namesByTable.set(node, names);
+  return names;
+}
+
+/** The names in `node` that equal `name` if case is ignored. */
+export function spellingsOf(node: Table, name: string): readonly string[] {
+  return namesOf(node).spellings.get(name.toLowerCase()) ?? [];
+}
+
+/** The names in `node` that continue `prefix` with a dot. */
+export function dottedNames(node: Table, prefix: string): readonly string[] {
+  return namesOf(node).dotted.get(prefix.toLowerCase()) ?? [];
+}
+
+/** Each way to cut a key into a first name and a rest, longest name first. */
+function cuts(key: string): [name: string, rest?: string][] {
+  const found: [string, string?][] = [];
+  for (const { 0: separator, index } of key.matchAll(SEPARATOR)) {
+    if (found.push([key.slice(0, index), key.slice(index + separator.length)]) > MAX_DEPTH) break;
+  }
+  found.push([key]);
+  return found.reverse();
+}
+
+function search(from: Hit, key: string, state: Search, gather: boolean): void {
+  const { node } = from;
+  const visit = (hit: Hit, rest: string | undefined): void => {
+    if (rest !== undefined) search(hit, rest, state, gather);
+    else if (!state.best || (hit.exact && !state.best.exact)) state.best = hit;
+  };
+  for (const [name, rest] of cuts(key)) {
+    const spellings = node.kind === "table" ? spellingsOf(node, name) : [name];
+    for (const spelling of spellings) {
+      const child = childOf(node, spelling);
+      const exact = from.exact && spelling === name;
+      if (child) visit({ node: child, path: [...from.path, spelling], exact }, rest);
+    }
+    if (name === "0" && node.repeatable) visit({ ...from, node: single(node) }, rest);
+  }
+  if (!gather || node.kind !== "table") return;
+  const prefix = key.replaceAll("::", ".");
+  for (const name of dottedNames(node, prefix)) {
+    const child = node.children.get(name);
+    if (child) state.below.push([name.slice(prefix.length + 1), child]);
+  }
+}
+
+/** An XML element as the only item of its list. */
+export function single(node: Node): Node {
+  return { ...node, repeatable: false };
+}
+
+function searchFrom(root: Node, key: string, gather: boolean): Search {
+  const start = { node: root, path: [], exact: true };
+  if (key === "") return { best: start, below: [] };
+  const state: Search = { below: [] };
+  search(start, key, state, gather);
+  const bare = withoutDefaultSection(root, key);
+  if (!state.best && bare !== key) search(start, bare, state, gather);
+  return state;
+}
+
+/** In INI, `default::name` is `name`. */
+export function withoutDefaultSection(root: Node, key: string): string {
+  return root.kind === "table" && root.isDefaultSection ? key.replace(DEFAULT_SECTION, "") : key;
+}
+
+/** The node that is written under `key`. An exact match wins over one that ignores case. */
+export function locate(root: Node, key: string): Hit | undefined {
+  return searchFrom(root, key, false).best;
+}
+
+/** What `key` reads as: its node, and any names that continue it with a dot. */
+export function find(root: Node | undefined, key: string): Node | undefined {
+  if (!root) return undefined;
+  const { best, below } = searchFrom(root, key, true);
+  if (below.length === 0 || best?.node.kind === "list") return best?.node;
+  const section = table(below, originOf(best?.node ?? below[0][1]));
+  if (best?.node.kind === "leaf") section.children.set(OWN_VALUE, best.node);
+  if (best?.node.kind === "table") section.children = new Map([...below, ...best.node.children]);
+  return section;
+}
+
+/** Where a value for `key`, whose parts are `names`, belongs in a tree that may not have it yet. */
+export function pathFor(root: Node, key: string, names: readonly string[]): string[] {
+  const hit = locate(root, key);
+  if (hit) return hit.path;
+  let parent: Hit = { node: root, path: [], exact: true };
+  let known = names.length;
+  for (; known > 0; known--) {
+    const prefix = names.slice(0, known);
+    const found = locate(root, prefix.join("::")) ?? locate(root, prefix.join("."));
+    if (!found) continue;
+    parent = found;
+    break;
+  }
+  const rest = names.slice(known);
+  // Beside `db.host = x`, a new key is written `db.port = y`.
+  const dotted = rest.length > 1 && parent.node.kind === "table" && !isIndex(rest[0]) &&
+    dottedNames(parent.node, rest[0]).length > 0;
+  return [...parent.path, ...(dotted ? [rest.join(".")] : rest)];
+}

@@ -1,0 +1,62 @@
+// Reads one key of a view, and says what is wrong when that fails.
+import { quote } from "../_internal/logger.ts";
+import { type Conversion, isEmpty, mismatch } from "./_convert.ts";
+import { nearestKey } from "./_suggest.ts";
+import { leavesOf, type Node, originOf, OWN_VALUE, ownLeaf, toPlain, where } from "./_tree.ts";
+import { sectionOf, type View } from "./_view.ts";
+import { ConfigError } from "./error.ts";
+import type { ConfigExplanation } from "./types.ts";
+
+function missing(view: View, key: string): ConfigError {
+  const fullKey = view.fullKey(key);
+  const sources = view.store.sources.layers.map(({ root }) => where({ source: root.source }));
+  const nearest = nearestKey(view.root, key);
+  const hint = nearest === undefined ? "" : `. Did you mean ${quote(view.fullKey(nearest))}?`;
+  const message = `The key ${quote(fullKey)} is missing from ${sources.join(", ")}${hint}`;
+  return new ConfigError("missing_key", message, { key: fullKey });
+}
+
+function malformed(key: string, node: Node, expected: string): ConfigError {
+  const origin = originOf(ownLeaf(node) ?? node);
+  const message = `${where(origin)}: ${quote(key)}: ${mismatch(key, node, expected)}`;
+  return new ConfigError("invalid_value", message, { key, ...origin });
+}
+
+export function required(view: View, key: string): Node {
+  const node = view.find(key);
+  if (!node) throw missing(view, key);
+  return node;
+}
+
+export function read<T>(
+  view: View,
+  key: string,
+  conversion: Conversion<T>,
+  fallback: T | undefined,
+): T {
+  const node = view.find(key);
+  if (fallback !== undefined && (!node || isEmpty(node))) return fallback;
+  if (!node) throw missing(view, key);
+  const value = conversion.convert(node);
+  if (value !== undefined) return value;
+  const error = malformed(view.fullKey(key), node, conversion.expected);
+  if (fallback === undefined) throw error;
+  view.store.warnOnce(`${error.message}; using the fallback`);
+  return fallback;
+}
+
+export function textsOf(view: View, key: string): Record<string, string> {
+  const node = sectionOf(view.root, key);
+  if (!node) throw missing(view, key);
+  if (node.kind === "leaf") {
+    if (node.text === "") return {};
+    throw malformed(view.fullKey(key), node, "a section");
+  }
+  const texts = leavesOf(node).filter(([name]) => name !== OWN_VALUE);
+  return Object.fromEntries(texts.map(([name, leaf]) => [name, leaf.text]));
+}
+
+export function explanationOf(node: Node): ConfigExplanation {
+  const env = node.kind === "leaf" ? node.env : undefined;
+  return { value: toPlain(node), ...originOf(node), ...(env !== undefined && { env }) };
+}

@@ -1,0 +1,47 @@
+/**
+ * Configuration from INI, JSON, YAML, TOML and XML files, etcd and the environment, behind one
+ * class. It reads Beego's `app.conf` unchanged, follows live changes, and saves a file without
+ * disturbing its comments.
+ *
+ * @example
+ * ```ts
+ * import { parseConfig } from "@waggle/kit/config";
+ *
+ * const text = `
+ * httpport = \${PORT||8080}
+ * [prod]
+ * httpport = 80
+ * `;
+ * const cfg = await parseConfig(text, "ini", { env: {} });
+ * cfg.int("httpport"); // 8080
+ * cfg.profile("prod").int("httpport"); // 80
+ * ```
+ *
+ * @module
+ */
+export type { Duration } from "../_internal/duration.ts";
+export type { Logger } from "../_internal/logger.ts";
+export { Config } from "./config.ts";
+export { envSource } from "./env_source.ts";
+export {
+  ConfigError,
+  type ConfigErrorCode,
+  type ConfigErrorOptions,
+  type ConfigIssue,
+} from "./error.ts";
+export { type ConfigFormat, registerFormat } from "./format.ts";
+export { config, findGlobalConfig, initGlobalConfig } from "./global.ts";
+export { loadConfig, parseConfig } from "./load.ts";
+export type { ConfigSource, ExternalSource } from "./source.ts";
+export type {
+  ConfigEntry,
+  ConfigExplanation,
+  ConfigInput,
+  ConfigObject,
+  ConfigSchema,
+  ConfigSchemaIssue,
+  ConfigSchemaResult,
+  ConfigValue,
+  LoadConfigOptions,
+  ParseConfigOptions,
+} from "./types.ts";

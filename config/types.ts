@@ -1,0 +1,85 @@
+import type { Logger } from "../_internal/logger.ts";
+
+/** A value as a source holds it. An integer too large for a `number` is a `bigint`. */
+export type ConfigValue = string | number | bigint | boolean | null | ConfigValue[] | ConfigObject;
+
+/** A section as a plain object. */
+export interface ConfigObject {
+  /** A key of the section, spelled as in its source. */
+  [name: string]: ConfigValue;
+}
+
+/** What `set` takes: a {@linkcode ConfigValue} that may be read-only. */
+export type ConfigInput =
+  | string
+  | number
+  | bigint
+  | boolean
+  | null
+  | readonly ConfigInput[]
+  | { readonly [name: string]: ConfigInput | undefined };
+
+/** A value and where it came from. */
+export interface ConfigExplanation {
+  /** The value, not masked. */
+  value: ConfigValue;
+  /** A file's path, `etcd:` and the etcd key, `environment`, or `<text>` for `parseConfig`. */
+  source: string;
+  /** The line in the file, counted from 1. */
+  line?: number;
+  /** The environment variable that supplied the value; several are joined with `, `. */
+  env?: string;
+}
+
+/** One value of a config, as `entries` lists it. */
+export interface ConfigEntry extends ConfigExplanation {
+  /** The key, joined with dots. */
+  key: string;
+  /** The value as text that is safe to show: secrets and whatever the environment gave are masked. */
+  masked: string;
+}
+
+/** Options of `parseConfig`, and of `loadConfig`. */
+export interface ParseConfigOptions {
+  /** Variables to use in place of the real environment. */
+  env?: Readonly<Record<string, string | undefined>>;
+  /** Expands `${…}` anywhere in a value, not only in one that starts and ends with it. */
+  interpolate?: boolean;
+  /** A section, such as `"prod"`, that overlays the top level. */
+  profile?: string;
+  /** Receives warnings and background failures. Defaults to `console`. */
+  logger?: Logger;
+}
+
+/** Options of `loadConfig` and `initGlobalConfig`. */
+export interface LoadConfigOptions extends ParseConfigOptions {
+  /** The format of the files: `ini`, `json`, `yaml`, `toml`, `xml` or a registered one. */
+  format?: string;
+  /** The encoding, such as `"gbk"`, of files that have no byte-order mark. Defaults to UTF-8. */
+  encoding?: string;
+  /** Follows changes to the files and their includes. An etcd source is always followed. */
+  watch?: boolean;
+  /** Gives up the loading. It has no effect once the config is loaded. */
+  signal?: AbortSignal;
+}
+
+/** A problem that a schema reports. */
+export interface ConfigSchemaIssue {
+  /** What is wrong. */
+  readonly message: string;
+  /** Where it is, from the top of the validated value. */
+  readonly path?: readonly (PropertyKey | { readonly key: PropertyKey })[] | undefined;
+}
+
+/** What a schema's validation gives: a value, or problems. */
+export type ConfigSchemaResult<T> =
+  | { readonly value: T; readonly issues?: undefined }
+  | { readonly issues: readonly ConfigSchemaIssue[] };
+
+/** A [Standard Schema](https://standardschema.dev), as Zod, Valibot and ArkType make them. */
+export interface ConfigSchema<T> {
+  /** The part of the standard that `decode` uses. */
+  readonly "~standard": {
+    readonly validate: (value: unknown) => ConfigSchemaResult<T> | Promise<ConfigSchemaResult<T>>;
+  };
+}
