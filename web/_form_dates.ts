@@ -1,5 +1,5 @@
 // Dates as form controls write them: in local time, as Beego reads them.
-import { formatGoDate } from "./_view_dates.ts";
+import { formatGoDate } from "../_internal/go_time.ts";
 
 const LAYOUTS: ReadonlyMap<string, string> = new Map([
   ["date", "2006-01-02"],

@@ -1,10 +1,11 @@
 // The functions that Beego gives every view.
+import { formatGoDate } from "../_internal/go_time.ts";
 import { quote } from "../_internal/logger.ts";
 import type { Config } from "../config/mod.ts";
 import { renderForm } from "./_form_render.ts";
 import { escapeHtml } from "./_html.ts";
 import { decodeEntities } from "./_html_entities.ts";
-import { formatGoDate, formatPhpDate } from "./_view_dates.ts";
+import { formatPhpDate } from "./_view_dates.ts";
 import { safeHtml, type TemplateFunc, Templates } from "./template/mod.ts";
 
 export type UrlFor = (endpoint: string, ...pairs: unknown[]) => string;

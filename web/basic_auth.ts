@@ -1,5 +1,4 @@
-import { Buffer } from "node:buffer";
-import { createHash, timingSafeEqual } from "node:crypto";
+import { challengeFor, credentialsOf, isSameSecret } from "./_credentials.ts";
 import type { Context, Filter } from "./context.ts";
 import { HttpError } from "./http_error.ts";
 
@@ -14,8 +13,6 @@ export interface BasicAuthOptions {
   /** The name of what is protected, in ASCII. Default: `"Restricted"`. */
   realm?: string;
 }
-
-const CREDENTIALS = /^Basic +([A-Za-z\d+/]+={0,2})$/i;
 
 /**
  * A filter that asks for a name and password, and answers 401 until they are right. The browser
@@ -32,7 +29,7 @@ const CREDENTIALS = /^Basic +([A-Za-z\d+/]+={0,2})$/i;
 export function basicAuth(options: BasicAuthOptions): Filter {
   const { realm = "Restricted" } = options;
   if (/[^ -~]/.test(realm)) throw badOption("realm must be printable ASCII");
-  const challenge = `Basic realm="${realm.replace(/["\\]/g, "\\$&")}", charset="UTF-8"`;
+  const challenge = challengeFor(realm);
   const verify = verifierOf(options);
 
   function admit(verdict: boolean): void {
@@ -41,10 +38,8 @@ export function basicAuth(options: BasicAuthOptions): Filter {
   }
 
   return (ctx) => {
-    const [, encoded = ""] = CREDENTIALS.exec(ctx.request.headers.get("authorization") ?? "") ?? [];
-    const pair = Buffer.from(encoded, "base64").toString();
-    const colon = pair.indexOf(":");
-    const verdict = colon !== -1 && verify(pair.slice(0, colon), pair.slice(colon + 1), ctx);
+    const credentials = credentialsOf(ctx.request);
+    const verdict = credentials !== undefined && verify(...credentials, ctx);
     return typeof verdict === "boolean" ? admit(verdict) : Promise.resolve(verdict).then(admit);
   };
 }
@@ -57,13 +52,7 @@ function verifierOf(
     throw badOption("give either a username and a password that isn't empty, or verify");
   }
   if (username.includes(":")) throw badOption("a username can't contain a colon");
-  const expected = digest(username, password);
-  return (name, secret) => timingSafeEqual(digest(name, secret), expected);
-}
-
-/** Digests have one length, so the time that a comparison takes gives nothing away. */
-function digest(username: string, password: string): Uint8Array {
-  return createHash("sha256").update(`${username}:${password}`.normalize()).digest();
+  return (name, secret) => isSameSecret(`${name}:${secret}`, `${username}:${password}`);
 }
 
 function badOption(problem: string): HttpError {
