@@ -12,9 +12,9 @@ export function mayHaveBody(method: string): boolean {
 
 /** A request like `request`, with another URL or body. */
 export function copyRequest(request: Request, url: string, body: BodyInit | null): Request {
-  const { method, signal } = request;
-  const init = { method, headers: [...request.headers], body, signal, duplex: "half" };
-  return new Request(url, init);
+  const init = { method: request.method, headers: [...request.headers], body, duplex: "half" };
+  // Deno prints a warning when a served request's signal is touched, so that is left to the user.
+  return Object.defineProperty(new Request(url, init), "signal", { get: () => request.signal });
 }
 
 /** The body of one request. */

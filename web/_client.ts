@@ -47,6 +47,6 @@ export function clientUrl(request: Request, hops: number): URL {
       `${isSecure(request, hops) ? "https" : "http"}://${host}${targetOf(direct.href)}`,
     );
   } catch (cause) {
-    throw new HttpError(400, "The request's host is not valid", { code: "bad_path", cause });
+    throw new HttpError(400, "The request's host is not valid", { code: "bad_url", cause });
   }
 }

@@ -7,7 +7,7 @@ import { cookieLine, parseCookies } from "./_cookies.ts";
 import { CookieFlash } from "./_flash.ts";
 import { parseRequestPath, type RequestPath } from "./_request_path.ts";
 import { HTML, JSON_TYPE, redirectResponse, TEXT, textResponse } from "./_responses.ts";
-import type { Route } from "./_route_table.ts";
+import type { LiteralPath, Route } from "./_route_table.ts";
 import { controllerHandler } from "./_run_controller.ts";
 import type { Services } from "./_services.ts";
 import { StoredSession } from "./_session.ts";
@@ -30,12 +30,15 @@ export class RequestContext implements Context {
   /** What the server passed beside the request. */
   readonly serverInfo: unknown;
   readonly services: Services;
+  readonly literal: LiteralPath | undefined;
   readonly requestPath: RequestPath;
   route: Route | undefined = undefined;
   /** The handler that `dispatch` chose in place of a route's. */
   dispatched: Route["handler"] | undefined = undefined;
   canDispatch = true;
   handlerRan = false;
+  /** Whether the last step of the pipeline has run. */
+  finished = false;
   isStatic = false;
   xsrfSkipped = false;
   /** The last response that a builder made, and its body if that was kept. */
@@ -57,7 +60,9 @@ export class RequestContext implements Context {
     this.original = request;
     this.serverInfo = serverInfo;
     this.services = services;
-    this.requestPath = parseRequestPath(request.url, services.settings.routerCaseSensitive);
+    const { url } = request;
+    this.literal = services.table.literalAt(url);
+    this.requestPath = this.literal?.path ?? parseRequestPath(url, services.table.caseSensitive);
   }
 
   get request(): Request {

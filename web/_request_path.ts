@@ -13,8 +13,8 @@ export interface RequestPath {
   readonly text: string;
   /** All the segments, as the `splat` of `/*`. */
   readonly splat: string;
-  /** Whether an escape could not be decoded. Its segment is then kept as it was sent. */
-  readonly malformed: boolean;
+  /** Why the URL must be refused. The other fields then hold as much as could be read. */
+  readonly fault: "too long" | "bad escape" | undefined;
 }
 
 const SLASH = 0x2f;
@@ -23,6 +23,7 @@ const PERCENT = 0x25;
 const QUESTION_MARK = 0x3f;
 const HASH = 0x23;
 const BACKSLASH = 0x5c;
+const NEEDLESS_ESCAPES = /%(?:24|26|2B|2C|3A|3B|3D|40)/g;
 const KEPT_ESCAPED = /[\p{Cc}%/\\?#]/gu;
 
 /** Lower-cases text and keeps its length, so that an index into one is an index into the other. */
@@ -44,13 +45,27 @@ export function joinSegments(segments: readonly string[], start: number, end: nu
   return joined;
 }
 
+/** The path that has these segments, with only those escapes that it needs. */
+export function spellPath(segments: readonly string[]): string {
+  const path = segments.map(encodeURIComponent).join("/");
+  return `/${path.replace(NEEDLESS_ESCAPES, decodeURIComponent)}`;
+}
+
 /** The part of a URL from its path on. */
 export function targetOf(url: string): string {
   return url.slice(pathStart(url));
 }
 
+/** The path of a URL, as the client spelled it. */
+export function rawPathOf(url: string): string {
+  const start = pathStart(url);
+  const end = url.indexOf("?", start);
+  return url.slice(start, end === -1 ? url.length : end);
+}
+
+/** The search starts past the scheme's slashes, and within even the shortest host. */
 function pathStart(url: string): number {
-  const start = url.indexOf("/", url.indexOf("//") + 2);
+  const start = url.indexOf("/", "https://".length);
   return start === -1 ? url.length : start;
 }
 
@@ -58,7 +73,7 @@ function pathStart(url: string): number {
 export function parseRequestPath(url: string, caseSensitive: boolean): RequestPath {
   const start = pathStart(url);
   return (caseSensitive ? parseNormalPath(url, start) : undefined) ??
-    normalise(url.slice(start, start + MAX_URL_LENGTH), caseSensitive);
+    normalise(url, start, caseSensitive);
 }
 
 /** Most paths are normal already. One pass finds that out, and saves decoding and joining. */
@@ -83,19 +98,19 @@ function parseNormalPath(url: string, start: number): RequestPath | undefined {
   if (end > from) segments.push(url.slice(from, end));
   else if (segments.length > 0) return undefined;
   const text = url.slice(start, end);
-  return { segments, keys: segments, text, splat: text.slice(1), malformed: false };
+  return { segments, keys: segments, text, splat: text.slice(1), fault: undefined };
 }
 
-function normalise(target: string, caseSensitive: boolean): RequestPath {
-  const [path] = target.split(/[?#]/, 1);
+function normalise(url: string, start: number, caseSensitive: boolean): RequestPath {
+  const [path] = url.slice(start, MAX_URL_LENGTH).split(/[?#]/, 1);
   const resolved: string[] = [];
-  let malformed = false;
+  let fault: RequestPath["fault"] = url.length > MAX_URL_LENGTH ? "too long" : undefined;
   // As in `new URL`, a backslash is a slash, and `..` undoes an empty segment too.
   for (let segment of path.slice(1).split(/[/\\]/)) {
     try {
       segment = decodeURIComponent(segment);
     } catch {
-      malformed = true;
+      fault ??= "bad escape";
     }
     if (segment === "..") resolved.pop();
     else if (segment !== ".") resolved.push(segment);
@@ -103,5 +118,5 @@ function normalise(target: string, caseSensitive: boolean): RequestPath {
   const segments = resolved.filter((segment) => segment !== "");
   const keys = caseSensitive ? segments : segments.map(foldCase);
   const text = "/" + keys.map((key) => key.replace(KEPT_ESCAPED, encodeURIComponent)).join("/");
-  return { segments, keys, text, splat: joinSegments(segments, 0, segments.length), malformed };
+  return { segments, keys, text, splat: joinSegments(segments, 0, segments.length), fault };
 }

@@ -3,7 +3,13 @@ import type { Awaitable } from "./_awaitable.ts";
 import type { RouteMeter } from "./_observer.ts";
 import { parsePattern, type Segment } from "./_pattern.ts";
 import type { RequestContext } from "./_request_context.ts";
-import type { RequestPath } from "./_request_path.ts";
+import {
+  MAX_URL_LENGTH,
+  parseRequestPath,
+  rawPathOf,
+  type RequestPath,
+  spellPath,
+} from "./_request_path.ts";
 import { ANY_METHOD, RouteTree } from "./_route_tree.ts";
 import type { Filter, Middleware, Params } from "./context.ts";
 import type { FilterPosition } from "./router.ts";
@@ -68,6 +74,12 @@ export interface MiddlewareEntry {
   readonly middleware: Middleware;
 }
 
+/** A path that a pattern spells out in full, with that pattern's routes by method. */
+export interface LiteralPath {
+  readonly path: RequestPath;
+  readonly routes: Map<string, Route>;
+}
+
 /** The routes, filters and middleware of one app. */
 export class RouteTable {
   readonly caseSensitive: boolean;
@@ -76,6 +88,7 @@ export class RouteTable {
   readonly filters: FilterEntry[] = [];
   readonly middleware: MiddlewareEntry[] = [];
   readonly #tree: RouteTree<Route>;
+  readonly #literals = new Map<string, LiteralPath>();
   readonly #methods = new Set(["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"]);
 
   constructor(caseSensitive: boolean) {
@@ -91,6 +104,19 @@ export class RouteTable {
     this.#tree.add(pattern, new Map(routes.map((route) => [route.method, route])));
     this.routes.push(...routes);
     for (const { method } of routes) if (method !== ANY_METHOD) this.#methods.add(method);
+
+    const texts = parsePattern(pattern).map((step) => step.kind === "literal" ? step.text : "");
+    if (texts.includes("")) return;
+    const spelled = spellPath(texts);
+    const literal = this.#literals.get(spelled) ??
+      { path: parseRequestPath(`http://host${spelled}`, this.caseSensitive), routes: new Map() };
+    for (const route of routes) literal.routes.set(route.method, route);
+    this.#literals.set(spelled, literal);
+  }
+
+  /** For a URL that spells a route's pattern exactly, one lookup saves parsing and searching. */
+  literalAt(url: string): LiteralPath | undefined {
+    return url.length > MAX_URL_LENGTH ? undefined : this.#literals.get(rawPathOf(url));
   }
 
   /** Finds the route of a request, and writes its parameters into `params`. */

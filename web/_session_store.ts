@@ -139,7 +139,7 @@ export class SessionStore {
 
   async #with<Result>(work: (cache: Cache) => Promise<Result>): Promise<Result> {
     try {
-      return await work(await this.#provider.open());
+      return await work(this.#provider.open());
     } catch (cause) {
       const isCallersFault = cause instanceof CacheError && cause.code === "unstorable";
       if (isCallersFault || cause instanceof HttpError) throw cause;

@@ -15,7 +15,8 @@ const BOOLEANS = new Map([
   ...["0", "f", "false", "n", "no", "off"].map((word) => [word, false] as const),
 ]);
 
-function isRecord(value: unknown): value is Record<string, unknown> {
+/** Whether a value is an object and no list. */
+export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 

@@ -1,8 +1,9 @@
 // Resolves an app's settings: code, then the run mode's section, the top level, and the default.
 import { type Logger, oneLine, quote } from "../_internal/logger.ts";
 import { optionalEnv } from "../_internal/runtime.ts";
-import type { Config } from "../config/mod.ts";
-import { flag, type Kind } from "./_setting_kinds.ts";
+import { type Config, ConfigError } from "../config/mod.ts";
+import { redisOptions } from "./_redis_address.ts";
+import { flag, isRecord, type Kind } from "./_setting_kinds.ts";
 import { ALWAYS_ON, SETTINGS, UNSUPPORTED } from "./_setting_table.ts";
 import { HttpError } from "./http_error.ts";
 import type { Settings, SettingsOptions } from "./settings.ts";
@@ -11,6 +12,8 @@ import type { Settings, SettingsOptions } from "./settings.ts";
 interface Given {
   value: unknown;
   place: string;
+  /** Set if the value came from the config. */
+  file?: { source: string; line: number | undefined };
 }
 
 /** Looks a setting up in one place. As in Beego's files, the case of its name doesn't count. */
@@ -33,18 +36,13 @@ function environmentLayer(name: string): Given | undefined {
 }
 
 function configLayer(config: Config | undefined): Layer {
-  const keys = new Map(
-    Object.keys(config?.toObject() ?? {}).map((key) => [key.toLowerCase(), key]),
-  );
   return (name) => {
-    const key = keys.get(name.toLowerCase());
-    if (!config || key === undefined) return undefined;
-    const value = config.raw(key);
+    if (!config?.has(name)) return undefined;
+    const { value, source, line, env } = config.explain(name);
     // As in Beego, an empty value, such as an unset `${PORT}`, leaves it to the next layer.
-    if (value === "" || value === null || value === undefined) return undefined;
-    const { source, line, env } = config.explain(key);
+    if (value === "" || value === null) return undefined;
     const place = `${source}${line === undefined ? "" : `:${line}`}${env ? `, from ${env}` : ""}`;
-    return { value, place };
+    return { value, place, file: { source, line } };
   };
 }
 
@@ -56,16 +54,18 @@ function find(layers: Layer[], name: string): Given | undefined {
   return undefined;
 }
 
-function badSetting(name: string, given: Given | undefined, problem: string): HttpError {
+function badSetting(name: string, given: Given | undefined, problem: string): Error {
   const message = oneLine(`${name}${given ? ` (${given.place})` : ""} ${problem}`);
+  if (given?.file) return new ConfigError("invalid_value", message, { key: name, ...given.file });
   return new HttpError(500, message, { code: "bad_setting" });
 }
 
 function parse<Value>(name: string, kind: Kind<Value>, given: Given): Value {
   const value = kind.parse(given.value);
   if (value !== undefined) return value;
-  const isPrintable = !SECRETS.includes(name) && Object(given.value) !== given.value;
-  const found = isPrintable ? `, not ${quote(String(given.value), 60)}` : "";
+  const found = Object(given.value) !== given.value && !SECRETS.includes(name)
+    ? `, not ${quote(String(given.value), 60)}`
+    : "";
   throw badSetting(name, given, `must be ${kind.expected}${found}`);
 }
 
@@ -75,6 +75,24 @@ function read<Name extends keyof Settings>(layers: Layer[], name: Name): Setting
   return given ? parse(name, kind, given) : fallback;
 }
 
+/** Checks the settings that are right or wrong only together with another. */
+function checkCombinations(settings: Settings, layers: Layer[]): void {
+  const fail = (name: keyof Settings, problem: string): never => {
+    throw badSetting(name, find(layers, name), problem);
+  };
+  if (settings.enableXsrf && settings.xsrfKey === "") {
+    fail("enableXsrf", "needs xsrfKey, a long random secret. There is no default");
+  }
+  const { sessionProvider, sessionProviderConfig } = settings;
+  if (sessionProvider !== "memory" && sessionProviderConfig === "") {
+    const what = sessionProvider === "file" ? "a folder" : "the address of Redis";
+    fail("sessionProvider", `needs sessionProviderConfig: ${what}`);
+  }
+  if (sessionProvider === "redis" && !redisOptions(sessionProviderConfig)) {
+    fail("sessionProviderConfig", 'must be a redis:// URL, or "host:port,pool,password,db"');
+  }
+}
+
 function warnOfUnsupported(layers: Layer[], logger: Logger): void {
   for (const name of ALWAYS_ON) {
     const given = find(layers, name);
@@ -82,7 +100,8 @@ function warnOfUnsupported(layers: Layer[], logger: Logger): void {
   }
   for (const [name, kind, off, advice] of UNSUPPORTED) {
     const given = find(layers, name);
-    if (!given || parse(name, kind, given) === off) continue;
+    // A section, such as `[domains]`, is the app's own and no setting of Beego's.
+    if (!given || isRecord(given.value) || parse(name, kind, given) === off) continue;
     logger.warn(oneLine(`${name} (${given.place}) is unsupported and has no effect: ${advice}`));
   }
 }
@@ -119,10 +138,7 @@ export function resolveSettings(
   const entries = (Object.keys(SETTINGS) as (keyof Settings)[])
     .map((name) => [name, read(name === unused ? [] : layers, name)]);
   const settings: Settings = Object.freeze({ ...Object.fromEntries(entries), runMode });
-  if (settings.enableXsrf && settings.xsrfKey === "") {
-    const problem = "needs xsrfKey, a long random secret. There is no default";
-    throw badSetting("enableXsrf", find(layers, "enableXsrf"), problem);
-  }
+  checkCombinations(settings, layers);
   warnOfUnsupported(layers, logger);
   warnOfUnknown(options, logger);
   return { settings, profile };

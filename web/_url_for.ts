@@ -1,6 +1,7 @@
 // Reverse routing: from a handler's name and parameters to a path.
 import { quote } from "../_internal/logger.ts";
 import { isOptional, namesOf, parsePattern, type Segment } from "./_pattern.ts";
+import { spellPath } from "./_request_path.ts";
 import type { Route } from "./_route_table.ts";
 import { compileSegment, type SegmentMatcher } from "./_segment_matcher.ts";
 import { HttpError } from "./http_error.ts";
@@ -70,11 +71,7 @@ function fill(route: Route, values: Values): { path: string; used: string[] } | 
     if (!filled || filled.some((text) => /^\.{0,2}$/.test(text))) return undefined;
     texts.push(...filled);
   }
-  return { path: `/${texts.map(encodeSegment).join("/")}`, used };
-}
-
-function encodeSegment(text: string): string {
-  return encodeURIComponent(text).replace(/%40|%3A|%2C/g, decodeURIComponent);
+  return { path: spellPath(texts), used };
 }
 
 /** The decoded segments that stand for one of the pattern's, unless a value doesn't fit. */

@@ -1,16 +1,15 @@
 import type { Logger } from "../_internal/logger.ts";
 import type { Cache } from "../cache/mod.ts";
-import type { Config } from "../config/mod.ts";
-import { appConfig } from "./_app_config.ts";
+import { type Config, findGlobalConfig } from "../config/mod.ts";
 import { Failures } from "./_failures.ts";
 import { listen } from "./_listen.ts";
 import { makeObservable, Observation } from "./_observer.ts";
-import { Pipeline } from "./_pipeline.ts";
 import { listRoutes } from "./_route_listing.ts";
 import { RouteTable } from "./_route_table.ts";
 import { createRouter } from "./_router.ts";
+import { Runner } from "./_runner.ts";
 import type { Listener } from "./_serve.ts";
-import { sessionProvider } from "./_session_provider.ts";
+import { openSessionProvider } from "./_session_provider.ts";
 import { SessionStore } from "./_session_store.ts";
 import { resolveSettings } from "./_settings.ts";
 import { createStaticFiles } from "./_static.ts";
@@ -92,7 +91,7 @@ export async function createApp(options: AppOptions = {}): Promise<App> {
   const { config, logger = console, templateFuncs, sessionStore, admin, ...rest } = options;
   const { onError, notFound, ...given } = rest;
   const { settings, profile } = resolveSettings(given, {
-    config: config ?? appConfig(),
+    config: config ?? findGlobalConfig(),
     hasSessionStore: sessionStore !== undefined,
     logger,
   });
@@ -114,16 +113,13 @@ export async function createApp(options: AppOptions = {}): Promise<App> {
     directoryIndex: settings.directoryIndex,
     caseSensitive: settings.routerCaseSensitive,
   });
-  const provider = settings.sessionOn ? sessionProvider(settings, sessionStore, logger) : undefined;
-  await provider?.open();
+  const provider = settings.sessionOn
+    ? await openSessionProvider(settings, sessionStore, logger)
+    : undefined;
   const sessions = provider &&
     new SessionStore(provider, settings.sessionGcMaxLifetime * 1000, logger);
   const failures = new Failures(onError, notFound);
-  const pipeline = new Pipeline(
-    { settings, logger, table, views, sessions },
-    staticFiles,
-    failures,
-  );
+  const runner = new Runner({ settings, logger, table, views, staticFiles, failures, sessions });
 
   const servers = new Set<Server>();
   const listenAdmin = async (): Promise<Listener | undefined> => {
@@ -140,7 +136,7 @@ export async function createApp(options: AppOptions = {}): Promise<App> {
     ...createRouter(table, ""),
     settings,
     config: profile,
-    fetch: (request, info) => pipeline.handle(request, info),
+    fetch: (request, info) => runner.handle(request, info),
     async listen(options = {}): Promise<Server> {
       const onClosed = async (): Promise<void> => {
         servers.delete(server);
@@ -159,6 +155,6 @@ export async function createApp(options: AppOptions = {}): Promise<App> {
     close,
     [Symbol.asyncDispose]: close,
   };
-  makeObservable(app, (observer) => pipeline.observation = new Observation(observer, table));
+  makeObservable(app, (observer) => runner.observation = new Observation(observer, table));
   return app;
 }

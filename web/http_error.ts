@@ -11,13 +11,12 @@ export interface FieldIssue {
 /** The codes of the errors that Waggle's web layer throws. */
 export type HttpErrorCode =
   | "http_error"
-  | "bad_path"
+  | "bad_url"
   | "bad_body"
   | "bad_json"
   | "bad_form"
   | "invalid_fields"
   | "bad_xsrf_token"
-  | "not_found"
   | "method_not_allowed"
   | "body_too_large"
   | "url_too_long"
