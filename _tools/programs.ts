@@ -111,10 +111,13 @@ export function start(
   return { output: () => output, waitFor, exited, signal, kill, [Symbol.asyncDispose]: kill };
 }
 
-/** Runs a process to its end and returns its output. Throws, with the output, if it fails. */
+const RUN_LIMIT_MS = 300_000;
+
+/** Runs a process to its end and returns its output. Throws, with the output, if it fails or hangs. */
 export async function run(...args: Parameters<typeof start>): Promise<string> {
   const child = start(...args);
-  const status = await child.exited;
+  const limit = setTimeout(child.kill, RUN_LIMIT_MS);
+  const status = await child.exited.finally(() => clearTimeout(limit));
   if (status === 0) return child.output();
   throw new Error(`${args[0]} ${args[1].join(" ")} ended with ${status}:\n${child.output()}`);
 }
