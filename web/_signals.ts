@@ -1,10 +1,12 @@
-// Closes servers on SIGTERM and SIGINT. A second signal ends the process at once.
+// Closes servers on SIGTERM and SIGINT. A later signal ends the process at once.
 import process from "node:process";
 import { after } from "../_internal/timers.ts";
 
 const SIGNALS = ["SIGTERM", "SIGINT"] as const;
 /** Time for whatever awaits `server.closed` to clean up, if the process doesn't end by itself. */
 const EXIT_DELAY_MS = 1000;
+/** `deno task` and `npx` pass on a Ctrl-C that the terminal has sent here too, so it comes twice. */
+const ECHO_MS = 1000;
 
 const closers = new Set<() => Promise<void>>();
 
@@ -12,10 +14,18 @@ function stopListening(): void {
   for (const signal of SIGNALS) process.off(signal, onSignal);
 }
 
+function ignoreEchoes(): void {
+  const ignore = (): void => {};
+  for (const signal of SIGNALS) process.on(signal, ignore);
+  const stop = (): void => SIGNALS.forEach((signal) => process.off(signal, ignore));
+  after(ECHO_MS, stop, { keepAlive: false });
+}
+
 async function onSignal(): Promise<void> {
-  stopListening();
   // A program with a handler of its own decides for itself when it is done.
-  const mustExit = SIGNALS.every((signal) => process.listenerCount(signal) === 0);
+  const mustExit = SIGNALS.every((signal) => process.listenerCount(signal) === 1);
+  ignoreEchoes();
+  stopListening();
   await Promise.allSettled([...closers].map((close) => close()));
   if (mustExit) after(EXIT_DELAY_MS, () => process.exit(), { keepAlive: false });
 }

@@ -3,16 +3,17 @@ import { addTask, startTasks, stopTasks } from "@waggle/kit/task";
 import { createApp } from "@waggle/kit/web";
 import { censusTask } from "./census.ts";
 import { LoginController, PostsController, WriteController } from "./controllers.ts";
+import { selectPost } from "./database.ts";
 import { posts } from "./posts.ts";
 import { blog } from "./settings.ts";
 
 // The address, sessions and the admin page are all set in conf/app.conf.
 const app = await createApp({
   xsrfKey: crypto.randomUUID(), // Replicas would share a key, from the environment.
-  admin: { caches: { posts } },
+  admin: { caches: { posts }, checks: { database: () => selectPost("1") } },
 });
 
-app.filter("/write", "beforeRouter", async (ctx) => {
+app.filter("/write", "beforeRouter", async function requireLogin(ctx) {
   if (await ctx.session.get("author") === undefined) return ctx.redirect("/login");
 });
 
