@@ -1,5 +1,4 @@
 // Finds the outside programs that tests need, and runs them as child processes.
-import { spawn } from "node:child_process";
 import { existsSync } from "node:fs";
 import { type AddressInfo, createServer } from "node:net";
 import { delimiter, join } from "node:path";
@@ -70,7 +69,7 @@ export interface Child {
   waitFor(pattern: RegExp, timeout?: number): Promise<RegExpMatchArray>;
   /** The exit code, or the name of the signal that ended the process. */
   exited: Promise<number | string>;
-  signal(name: NodeJS.Signals): void;
+  signal(name: Deno.Signal): void;
   /** Ends the process at once and waits for that. */
   kill(): Promise<void>;
   [Symbol.asyncDispose](): Promise<void>;
@@ -82,21 +81,30 @@ export function start(
   args: string[],
   { cwd, env }: { cwd?: string; env?: Record<string, string> } = {},
 ): Child {
-  const child = spawn(command, args, {
+  // Not node:child_process, which gives a child Deno every permission whatever its flags say.
+  const child = new Deno.Command(command, {
+    args,
     cwd,
-    env: { ...process.env, NO_COLOR: "1", ...env },
-    stdio: ["ignore", "pipe", "pipe"],
-  });
+    env: { NO_COLOR: "1", ...env },
+    stdin: "null",
+    stdout: "piped",
+    stderr: "piped",
+  }).spawn();
   let output = "";
-  for (const stream of [child.stdout, child.stderr]) {
-    stream.setEncoding("utf8").on("data", (text) => output += text);
-  }
+  const collect = async (stream: typeof child.stdout): Promise<void> => {
+    for await (const text of stream.pipeThrough(new TextDecoderStream())) output += text;
+  };
   let ended = false;
-  const exited = new Promise<number | string>((resolve, reject) => {
-    child.on("error", reject).on("close", (code, signal) => resolve(code ?? signal ?? -1));
-  }).finally(() => ended = true);
-  const signal = (name: NodeJS.Signals): void => {
-    if (child.pid && child.exitCode === null && !child.signalCode) process.kill(child.pid, name);
+  const exited = Promise.all([child.status, collect(child.stdout), collect(child.stderr)])
+    .then(([{ signal, code }]) => signal ?? code)
+    .finally(() => ended = true);
+  const signal = (name: Deno.Signal): void => {
+    try {
+      child.kill(name);
+    } catch (error) {
+      // Deno throws a TypeError for a process that has already ended.
+      if (!(error instanceof TypeError)) throw error;
+    }
   };
   const kill = async (): Promise<void> => {
     signal("SIGKILL");
