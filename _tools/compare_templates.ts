@@ -4,7 +4,7 @@
 import { goReference, type Outcome, renderCase, type TemplateCase } from "./template_cases.ts";
 import { GENERATORS, Random } from "./template_generator.ts";
 
-/** The documented differences that a generator can't steer around, each as narrow as we can tell it. */
+/** The documented differences that the generators can't steer around, and how to tell each. */
 const KNOWN: Record<string, (go: TemplateCase, ours: Outcome) => boolean> = {
   "empty unquoted value": ({ template, output }, ours) =>
     /=\s*(?:[^\s"'>][^>]*)?\{\{/.test(template) && output !== undefined &&

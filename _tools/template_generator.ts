@@ -168,7 +168,8 @@ const OPERANDS = words`
   .m.a .m.é.s .missing .missing.a .nil.a .safe 0 1 1 2 -1 "a" "b" "" "é" true false nil stub 'a'
 `;
 const FUNCTIONS = words`
-  and or not eq ne lt le gt ge len print println html js urlquery stub call index␣$.m␣"é" index␣$.list
+  and or not eq ne lt le gt ge len print println html js urlquery stub call index␣$.m␣"é"
+  index␣$.list
   slice␣$.none slice␣$.list slice␣$.s index␣$.s printf␣"%v|%s"
 `;
 
@@ -218,7 +219,8 @@ function language(random: Random): TemplateCase {
 }
 
 const TOKENS = words`
-  {{ {{ {{␣ {{-␣ }} }} ␣-}} {{end}} {{else}} {{if␣ {{with␣ {{range␣.list}} {{define␣"other"}} {{break}}
+  {{ {{ {{␣ {{-␣ }} }} ␣-}} {{end}} {{else}} {{if␣ {{with␣ {{range␣.list}} {{define␣"other"}}
+  {{break}}
   {{block␣"b"␣ {{template␣"other" {{/* */}} /* */ ␣ ␣ ␣ ␣ . .s .m .a $ $x := = , | ( ) " "a" ' print
   len nil true 1 - end if x
 `.concat("`", "\n");

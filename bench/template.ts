@@ -30,7 +30,7 @@ const ourSource = page(
 const templates = new Templates().parse("page", ourSource);
 
 // The peers don't know that they are in a URL, so they are told. Its encoded form needs no HTML
-// escaping, so they are spared that. Both are compiled ahead, and Eta's function is called directly.
+// escaping, so they are spared that. Both are compiled ahead, and Eta's is called directly.
 const eta = new Eta({ autoTrim: false });
 const etaPage = eta.compile(page(
   ["<% for (const row of it.rows) { %>", "<% } %>"],

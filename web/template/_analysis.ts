@@ -90,7 +90,7 @@ class Analysis {
       const instance: Instance = { plan: { steps: [] }, after: guess, used: false };
       this.#instances.set(key, instance);
       const { steps, after = before } = this.#walk(definition.body, before, place);
-      if (!instance.used || keyOf(after) === keyOf(guess)) {
+      if (!instance.used || guessHolds(guess, after)) {
         instance.plan.steps = steps;
         instance.after = after;
         return instance;
@@ -179,10 +179,6 @@ class Analysis {
   #loop(node: Loop<readonly Node[]> & { place: Place }, before: Context): Walk {
     const { type, place, pipeline } = node;
     const rounds = "the rounds of this range";
-    const exits = (
-      walk: Walk,
-    ): (Context | undefined)[] => [walk.after, ...walk.jumps.map((jump) => jump.context)];
-
     const first = this.#walk(node.body, before, place);
     let after = meet(exits(first), rounds, place) ?? before;
     if (keyOf(after) !== keyOf(before)) {
@@ -193,16 +189,24 @@ class Analysis {
     // In the else part, as in Go, `break` leaves this range and `continue` is the outer one's.
     const otherwise = this.#walk(node.otherwise, before, place);
     const breaks = otherwise.jumps.filter((jump) => jump.type === "break");
+    const ends = [after, ...exits({ ...otherwise, jumps: breaks })];
     return {
       steps: [{ type, pipeline, body: first.steps, otherwise: otherwise.steps }],
-      after: meet(
-        [after, ...exits({ ...otherwise, jumps: breaks })],
-        "the branches of this range",
-        place,
-      ),
+      after: meet(ends, "the branches of this range", place),
       jumps: otherwise.jumps.filter((jump) => jump.type === "continue"),
     };
   }
+}
+
+/** Taking a URL's path for its start does no harm: it only adds the filter for schemes. */
+function guessHolds(guess: Context, actual: Context): boolean {
+  const isCautious = guess.urlPart === "start" && actual.urlPart === "path";
+  return keyOf(guess) === keyOf(isCautious ? { ...actual, urlPart: "start" } : actual);
+}
+
+/** The context at each way out of a walk. */
+function exits({ after, jumps }: Walk): (Context | undefined)[] {
+  return [after, ...jumps.map((jump) => jump.context)];
 }
 
 function single(step: Step, after: Context): Walk {

@@ -131,6 +131,11 @@ Deno.test("a recursive template is escaped for the context that it is called in"
     }),
     `<script>["\\u003c","b"]</script>&lt;,b`,
   );
+  const path = `{{define "p"}}{{with .up}}{{template "p" .}}{{end}}/{{.v}}{{end}}`;
+  assert.equal(
+    render(`${path}<a href="{{template "p" .}}">`, { v: "b c", up: { v: "a" } }),
+    `<a href="/a/b%20c">`,
+  );
   const unsettled = `{{define "t"}}{{if .}}{{template "t"}}{{end}}"{{end}}<script>{{template "t"}}`;
   assert.equal(failure(unsettled).code, "escape");
 });

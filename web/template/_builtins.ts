@@ -4,10 +4,10 @@ import { equal, less } from "./_compare.ts";
 import { isPrintable, show } from "./_format.ts";
 import { propertyOf } from "./_members.ts";
 import { printf } from "./_printf.ts";
+import { replacer } from "./_replacer.ts";
 import { refuse } from "./_source.ts";
 import { fromBytes, hex, toBytes } from "./_utf8.ts";
 import { classify, describe, isTrue, itemsOf, sizeOf, WholeFloat } from "./_values.ts";
-import { replacer } from "./_replacer.ts";
 import { SafeContent } from "./safe.ts";
 
 export interface Builtin {

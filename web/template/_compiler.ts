@@ -19,62 +19,62 @@ let renders = 0;
 
 export function compile(plan: Plan): (data: unknown) => string {
   const root = new Compiler().template(plan);
-  return (data) => enter(root.render, "", data, renders++, 0);
+  return (data) => {
+    const dot = settle(data);
+    return renderBlock(root, "", dot, newFrame(dot, renders++, 0));
+  };
 }
 
-function enter(body: Render, out: string, data: unknown, render: number, depth: number): string {
-  const dot = settle(data);
-  return body(out, dot, { variables: [dot], render, depth, jump: undefined, piped: undefined });
+function newFrame(dot: unknown, render: number, depth: number): Frame {
+  return { variables: [dot], render, depth, jump: undefined, piped: undefined };
 }
 
-/** An action and the text before it. Text needs no closure of its own. */
-interface Part {
-  readonly before: string;
-  readonly action: Print | Render;
-}
-
-/** A list of steps, with the text at its two ends kept apart. */
-interface Layout {
+/** A list of steps. Text needs no closure: it is kept as the strings around the actions. */
+interface Block {
   readonly opening: string;
-  readonly parts: readonly Part[];
-  readonly closing: string;
+  readonly parts: readonly { readonly action: Print | Render; readonly after: string }[];
 }
 
-function renderParts(parts: readonly Part[], out: string, dot: unknown, frame: Frame): string {
+function renderBlock({ opening, parts }: Block, out: string, dot: unknown, frame: Frame): string {
+  out += opening;
   for (let i = 0; i < parts.length; i++) {
-    const { before, action } = parts[i];
-    if (i > 0) out += before;
+    const { action, after } = parts[i];
     if (typeof action === "function") {
       out = action(out, dot, frame);
       if (frame.jump !== undefined) break;
     } else out += action.text(dot, frame);
+    if (after.length > 0) out += after;
   }
   return out;
 }
 
+/**
+ * Takes the last text off a loop's body, so that it and the start of the next round can go in as
+ * one piece. `next` is for a round after one that ran to its end, and `fresh` for any other.
+ */
+function splitRounds({ opening, parts }: Block): { fresh: Block; next: Block; closing: string } {
+  const closing = parts.at(-1)?.after ?? "";
+  const open = parts.map((part, i) => i < parts.length - 1 ? part : { ...part, after: "" });
+  return {
+    fresh: { opening, parts: open },
+    next: { opening: flatten(closing + opening), parts: open },
+    closing,
+  };
+}
+
 class Compiler {
-  /** Each holder exists before its closure does, so that a template can call itself. */
-  readonly #templates = new Map<Plan, { render: Render }>();
+  readonly #templates = new Map<Plan, Block>();
 
-  template(plan: Plan): { render: Render } {
-    let holder = this.#templates.get(plan);
-    if (!holder) {
-      holder = { render: (out) => out };
-      this.#templates.set(plan, holder);
-      holder.render = this.#sequence(plan.steps);
-    }
-    return holder;
+  template(plan: Plan): Block {
+    const known = this.#templates.get(plan);
+    if (known) return known;
+    // The block exists before it is filled, so that a template can call itself.
+    const block: Block = { opening: "", parts: [] };
+    this.#templates.set(plan, block);
+    return Object.assign(block, this.#block(plan.steps));
   }
 
-  #sequence(steps: readonly Step[]): Render {
-    const { opening, parts, closing } = this.#layOut(steps);
-    return (out, dot, frame) => {
-      out = renderParts(parts, out + opening, dot, frame);
-      return frame.jump === undefined ? out + closing : out;
-    };
-  }
-
-  #layOut(steps: readonly Step[]): Layout {
+  #block(steps: readonly Step[]): Block {
     const texts = [""];
     const actions: (Print | Render)[] = [];
     for (const step of steps) {
@@ -84,11 +84,8 @@ class Compiler {
         texts.push("");
       }
     }
-    return {
-      opening: flatten(texts[0]),
-      parts: actions.map((action, i) => ({ before: i > 0 ? flatten(texts[i]) : "", action })),
-      closing: actions.length > 0 ? flatten(texts[actions.length]) : "",
-    };
+    const parts = actions.map((action, i) => ({ action, after: flatten(texts[i + 1]) }));
+    return { opening: flatten(texts[0]), parts };
   }
 
   #step(step: Exclude<Step, { type: "text" | "print" }>): Render {
@@ -125,7 +122,13 @@ class Compiler {
         throw errorAt(place, "too_deep", reason);
       }
       try {
-        return enter(callee.render, out, evaluate?.(dot, frame), frame.render, frame.depth + 1);
+        const argument = settle(evaluate?.(dot, frame));
+        return renderBlock(
+          callee,
+          out,
+          argument,
+          newFrame(argument, frame.render, frame.depth + 1),
+        );
       } catch (thrown) {
         throw locate(thrown, place);
       }
@@ -134,32 +137,30 @@ class Compiler {
 
   #choice(choice: Choice<readonly Step[]>): Render {
     const movesDot = choice.type === "with";
-    const otherwise = this.#sequence(choice.otherwise);
+    const otherwise = this.#block(choice.otherwise);
     const arms = choice.arms.map(({ pipeline, body }) => ({
       place: pipeline.place,
       evaluate: compilePipeline(pipeline),
-      render: this.#sequence(body),
+      body: this.#block(body),
     }));
     return (out, dot, frame) => {
       for (let i = 0; i < arms.length; i++) {
         const arm = arms[i];
         try {
           const value = arm.evaluate(dot, frame);
-          if (isTrue(value)) return arm.render(out, movesDot ? value : dot, frame);
+          if (isTrue(value)) return renderBlock(arm.body, out, movesDot ? value : dot, frame);
         } catch (thrown) {
           throw locate(thrown, arm.place);
         }
       }
-      return otherwise(out, dot, frame);
+      return renderBlock(otherwise, out, dot, frame);
     };
   }
 
   #loop({ pipeline, body, otherwise }: Loop<readonly Step[]>): Render {
     const evaluate = compilePipeline(pipeline);
-    const { opening, parts, closing } = this.#layOut(body);
-    // The end of one round and the start of the next go in as one piece.
-    const between = flatten(closing + opening);
-    const renderOtherwise = this.#sequence(otherwise);
+    const { fresh, next, closing } = splitRounds(this.#block(body));
+    const empty = this.#block(otherwise);
     const itemSlot = pipeline.targets.at(-1)?.slot;
     const keySlot = pipeline.targets.at(-2)?.slot;
 
@@ -172,7 +173,7 @@ class Compiler {
           if (itemSlot !== undefined) frame.variables[itemSlot] = item;
           if (keySlot !== undefined) frame.variables[keySlot] = keys ? keys[count] : count;
           count++;
-          out = renderParts(parts, out + (finished ? between : opening), item, frame);
+          out = renderBlock(finished ? next : fresh, out, item, frame);
           const { jump } = frame;
           finished = jump === undefined;
           if (finished) continue;
@@ -183,7 +184,7 @@ class Compiler {
         throw locate(thrown, pipeline.place);
       }
       if (count > 0) return finished ? out + closing : out;
-      out = renderOtherwise(out, dot, frame);
+      out = renderBlock(empty, out, dot, frame);
       if (frame.jump === "break") frame.jump = undefined;
       return out;
     };

@@ -1,6 +1,7 @@
 // Escapers for JavaScript values, strings, template literals and regular expressions.
+import { isoText } from "./_dates.ts";
 import { textOf } from "./_format.ts";
-import { customText, invoke, isoText, propertyOf } from "./_members.ts";
+import { customText, invoke, propertyOf } from "./_members.ts";
 import { each, replacer } from "./_replacer.ts";
 import { refuse } from "./_source.ts";
 import { isTrusted } from "./_trust.ts";

@@ -74,7 +74,7 @@ export function escapeSrcset(value: unknown): string {
 
 /**
  * Adds the filter for URLs to the escaper of a `<meta>` tag's `content`, for any part of
- * `5; url=/next`. If the tag is not `known` to refresh, only values that read like that are filtered.
+ * `5; url=/next`. Unless the tag is `known` to refresh, only a value like that is filtered.
  */
 export function guardRefresh(
   escape: (value: unknown) => string,

@@ -1,4 +1,5 @@
 // Reads fields and calls methods, without ever reaching the machinery of the language.
+import { dateText, TIME_METHODS } from "./_dates.ts";
 import { failureOf, refuse } from "./_source.ts";
 import { classify, describe, WholeFloat } from "./_values.ts";
 
@@ -37,10 +38,10 @@ export function memberOf(receiver: unknown, name: string): unknown {
   if (it.kind === "map" || it.kind === "struct") return propertyOf(it.value, name);
   if (it.kind === "list") {
     // A list has the members that its own class adds, but not `pop` or `clear`.
-    const owner = ownerOf(it.value, name);
-    const standard = Array.isArray(receiver) ? Array.prototype : Set.prototype;
-    const isStandard = (Array.isArray(receiver) || receiver instanceof Set) && name in standard;
-    if (owner ? !isStandard : !Array.isArray(receiver)) return propertyOf(it.value, name);
+    const isStandard = Array.isArray(receiver)
+      ? name in Array.prototype || !(name in receiver)
+      : receiver instanceof Set && name in Set.prototype;
+    if (!isStandard) return propertyOf(it.value, name);
   }
   const hint = name === "length" || name === "size" ? ": use len" : "";
   return refuse(`can't read field ${name} of ${describe(receiver)}${hint}`);
@@ -51,6 +52,10 @@ export function memberOf(receiver: unknown, name: string): unknown {
  * property is too, unless it wants arguments and has none: then it is a value, for `call`.
  */
 export function select(receiver: unknown, name: string, args: readonly unknown[] = []): unknown {
+  if (receiver instanceof Date) {
+    const method = TIME_METHODS.get(name);
+    if (method) return method(receiver, args[0]);
+  }
   const member = memberOf(receiver, name);
   if (typeof member !== "function") {
     if (args.length === 0 || receiver === undefined) return member;
@@ -89,14 +94,4 @@ export function customText(value: object): string | undefined {
   const isStandard = toString === Array.prototype.toString;
   if (typeof toString !== "function" || isStandard || ArrayBuffer.isView(value)) return undefined;
   return String(invoke("toString", toString, value, []));
-}
-
-/** A date in RFC 3339 form, with no trailing zeros in the fraction of a second. */
-export function isoText(date: Date): string {
-  if (Number.isNaN(date.getTime())) refuse("can't print an invalid Date");
-  return date.toISOString().replace(/\.?0{0,3}Z$/, "Z");
-}
-
-function dateText(date: Date): string {
-  return isoText(date).replace("T", " ").replace("Z", " +0000 UTC");
 }

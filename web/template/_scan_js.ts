@@ -6,8 +6,11 @@ const LINE_BREAK = /[\n\r\u2028\u2029]/;
 const TOKEN = /["'`]|\/[/*]?|<!--|-->|#!/;
 /** Braces matter only inside `${}`, to find its end. */
 const TOKEN_OR_BRACE = new RegExp(`${TOKEN.source}|[{}]`);
-const KEYWORD_BEFORE_VALUE =
-  /(?:^|[^\w$])(?:break|case|continue|delete|do|else|finally|in|instanceof|return|throw|try|typeof|void)$/;
+const KEYWORDS_BEFORE_VALUE = new Set(
+  "break case continue delete do else finally in instanceof return throw try typeof void".split(
+    " ",
+  ),
+);
 
 /** What a `/` means after `code`: division follows a value, a regular expression anything else. */
 function slashAfter(code: string, earlier: Context["slash"]): Context["slash"] {
@@ -19,11 +22,12 @@ function slashAfter(code: string, earlier: Context["slash"]): Context["slash"] {
     while (trimmed.at(-1 - run) === last) run++;
     return run % 2 === 0 ? "division" : "regexp";
   }
+  // Longer than any keyword.
   const tail = trimmed.slice(-12);
   if (/\d\.$/.test(tail)) return "division";
-  return ".,<>=*%&|^?!~([:;{}".includes(last) || KEYWORD_BEFORE_VALUE.test(tail)
-    ? "regexp"
-    : "division";
+  const [word] = /[\w$]*$/.exec(tail)!;
+  const valueFollows = ".,<>=*%&|^?!~([:;{}".includes(last) || KEYWORDS_BEFORE_VALUE.has(word);
+  return valueFollows ? "regexp" : "division";
 }
 
 export function scanJs(cursor: Cursor): void {

@@ -1,6 +1,6 @@
 import { SafeContent, type SafeKind } from "./safe.ts";
 
-/** Go's mark for a value that can't be made safe. It is harmless anywhere, and easy to search for. */
+/** Go's mark for a value that can't be made safe. It is harmless anywhere, and easy to find. */
 export const REFUSED = "ZgotmplZ";
 
 export function isTrusted<Kind extends SafeKind>(

@@ -51,7 +51,7 @@ export class Templates {
 
   /**
    * Defines the template `name`, and those in the source's `define` and `block` actions. A later
-   * definition replaces an earlier one, unless it is blank. A syntax error leaves the set as it was.
+   * definition replaces an earlier one, unless it is blank. A syntax error changes nothing.
    */
   parse(name: string, source: string): this {
     if (typeof source !== "string") {
