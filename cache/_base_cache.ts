@@ -8,7 +8,7 @@ import {
   tagsOf,
 } from "./_arguments.ts";
 import { type Awaitable, liveValue } from "./_driver.ts";
-import { increment, set, type Stack } from "./_stack.ts";
+import { increment, remove, set, type Stack } from "./_stack.ts";
 import type { Cache, CacheCallOptions, CacheCounterOptions, CacheSetOptions } from "./cache.ts";
 import { CacheError } from "./error.ts";
 
@@ -79,7 +79,7 @@ export class BaseCache<V> implements Cache<V> {
   /** Removes `key`, and says whether it had a value. */
   async delete(key: string, options?: CacheCallOptions): Promise<boolean> {
     this.#check(key, options);
-    return await abortable(this.#stack.store.delete(key), options);
+    return await abortable(remove(this.#stack, key), options);
   }
 
   /** Atomically adds the integer `by` to a counter that starts at 0, and gives the sum. */

@@ -4,7 +4,7 @@ import { after, sleep, untilAborted } from "../_internal/timers.ts";
 import { closedError } from "./_arguments.ts";
 import { type Entry, isFresh, type Prepared, type TagStamps } from "./_driver.ts";
 import type { Ticket } from "./_fence.ts";
-import { Lock } from "./_lock.ts";
+import { Lock, LOCK_TTL_MS } from "./_lock.ts";
 import { lifetime, type Stack } from "./_stack.ts";
 import { CacheError } from "./error.ts";
 import type { CacheLoader, LoadingStats } from "./pattern_types.ts";
@@ -129,8 +129,10 @@ export class Flight<V> {
 
   /** Waits until we hold the lock, or until its holder has stored a result. */
   async #lockOrFind(): Promise<(() => V | undefined) | undefined> {
-    const { stack: { store }, key, now } = this.#plan;
+    const { stack: { store }, key, now, timeout } = this.#plan;
     this.#lock = new Lock(store.driver, key);
+    // Long enough to outlast the lock of a holder that dies at the end of its own timeout.
+    const giveUpAt = Date.now() + timeout + LOCK_TTL_MS + LONGEST_POLL_MS;
     for (let pause = FIRST_POLL_MS;; pause = Math.min(pause * 2, LONGEST_POLL_MS)) {
       this.#ticket.release();
       this.#ticket = store.fence.issue(key);
@@ -143,6 +145,7 @@ export class Flight<V> {
         return store.driver.prepare(key, entry.value).copy;
       }
       if (acquired) return undefined;
+      if (Date.now() > giveUpAt) this.#timeOut();
       await sleep(pause, this.#controller.signal);
     }
   }
@@ -157,12 +160,7 @@ export class Flight<V> {
   async #load(): Promise<{ value: V | undefined; ttl: number }> {
     const { key, sources, timeout, missTtl, stats } = this.#plan;
     const { signal } = this.#controller;
-    let timedOut = false;
-    const cancelTimeout = timeout === Infinity ? undefined : after(timeout, () => {
-      timedOut = true;
-      const message = `Loading ${quote(key)} took longer than the timeout of ${timeout} ms`;
-      this.#controller.abort(new CacheError("timeout", message));
-    });
+    const cancelTimeout = timeout === Infinity ? undefined : after(timeout, () => this.#timeOut());
     try {
       for (const { load, ttl } of sources) {
         signal.throwIfAborted();
@@ -172,11 +170,18 @@ export class Flight<V> {
       }
       return { value: undefined, ttl: missTtl };
     } catch (error) {
-      if (timedOut || !signal.aborted) stats.errors++;
+      if (!signal.aborted) stats.errors++;
       throw error;
     } finally {
       cancelTimeout?.();
     }
+  }
+
+  #timeOut(): void {
+    const { key, timeout, stats } = this.#plan;
+    const message = `Loading ${quote(key)} took longer than the timeout of ${timeout} ms`;
+    stats.errors++;
+    this.#controller.abort(new CacheError("timeout", message));
   }
 
   #prepare(value: V | undefined): Prepared<V> | undefined {

@@ -1,5 +1,4 @@
 import { messageOf } from "../_internal/error.ts";
-import { quote } from "../_internal/logger.ts";
 import { sleep } from "../_internal/timers.ts";
 import { digest, endOfRow, type Row, type RowChange, type Rows } from "./_row_driver.ts";
 import type { DenoKvLike } from "./deno_kv.ts";
@@ -29,51 +28,58 @@ export class KvRows implements Rows {
     return versionstamp === null ? undefined : value;
   }
 
-  async update(key: string, change: RowChange): Promise<void> {
+  update(key: string, change: RowChange): Promise<void> {
     const kvKey = [...this.#prefix, keyPart(key)];
-    for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
+    return untilCommitted(async () => {
       const { value, versionstamp } = await this.#kv.get(kvKey);
       const next = change(versionstamp === null ? undefined : value);
-      if (next === "keep" || await this.#commit(kvKey, versionstamp, next)) return;
-      await sleep(Math.random() * Math.min(2 ** attempt, 50));
-    }
-    const message = `Deno KV is too busy with ${quote(key)}: ${MAX_ATTEMPTS} writes lost the race`;
-    throw new CacheError("unavailable", message);
+      if (next === "keep") return { ok: true };
+      const operation = this.#kv.atomic();
+      operation.check({ key: kvKey, versionstamp });
+      if (next) operation.set(kvKey, next, expiryOf(next));
+      else operation.delete(kvKey);
+      return await operation.commit();
+    });
   }
 
   async clear(): Promise<void> {
-    let batch = this.#kv.atomic();
-    let count = 0;
+    const batch: (readonly unknown[])[] = [];
     for await (const { key } of this.#kv.list({ prefix: this.#prefix })) {
-      batch.delete(key);
-      if (++count % DELETES_PER_COMMIT !== 0) continue;
-      await batch.commit();
-      batch = this.#kv.atomic();
+      if (batch.push(key) === DELETES_PER_COMMIT) await this.#deleteAll(batch.splice(0));
     }
-    await batch.commit();
+    await this.#deleteAll(batch);
   }
 
-  async #commit(
-    key: string[],
-    versionstamp: string | null,
-    row: Row | undefined,
-  ): Promise<boolean> {
-    const operation = this.#kv.atomic();
-    operation.check({ key, versionstamp });
-    if (row) {
-      const expireIn = Math.max(1, Math.ceil(endOfRow(row) - Date.now()));
-      operation.set(key, row, expireIn > LONGEST_EXPIRY_MS ? {} : { expireIn });
-    } else {
-      operation.delete(key);
-    }
-    try {
-      return (await operation.commit()).ok;
-    } catch (cause) {
-      if (!/value too large/i.test(messageOf(cause))) throw cause;
-      const message = "Can't store the value: encoded, it is over Deno KV's limit of 64 KiB";
-      throw new CacheError("unstorable", message, { cause });
-    }
+  #deleteAll(keys: (readonly unknown[])[]): Promise<void> {
+    return untilCommitted(() => {
+      const operation = this.#kv.atomic();
+      for (const key of keys) operation.delete(key);
+      return operation.commit();
+    });
   }
+}
+
+async function untilCommitted(commit: () => Promise<{ ok: boolean }>): Promise<void> {
+  for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
+    try {
+      if ((await commit()).ok) return;
+    } catch (cause) {
+      if (cause instanceof CacheError) throw cause;
+      if (/value too large/i.test(messageOf(cause))) {
+        const message = "Can't store the value: encoded, it is over Deno KV's limit of 64 KiB";
+        throw new CacheError("unstorable", message, { cause });
+      }
+      // While another process writes to a local database, a commit fails instead of waiting.
+      if (!messageOf(cause).includes("database is locked")) throw cause;
+    }
+    await sleep(Math.random() * Math.min(2 ** attempt, 50));
+  }
+  throw new CacheError("unavailable", `Deno KV is too busy: a write lost ${MAX_ATTEMPTS} races`);
+}
+
+function expiryOf(row: Row): { expireIn?: number } {
+  const expireIn = Math.max(1, Math.ceil(endOfRow(row) - Date.now()));
+  return expireIn > LONGEST_EXPIRY_MS ? {} : { expireIn };
 }
 
 /** The first character keeps a name apart from the digest of another. */

@@ -1,10 +1,12 @@
 // The read path of the three loading patterns: decides between a hit, a stale answer and a load.
+import { setMaxListeners } from "node:events";
 import { messageOf } from "../_internal/error.ts";
 import { type Logger, oneLine, quote } from "../_internal/logger.ts";
 import { checkFunction, closedError, positiveMs, tagsOf } from "./_arguments.ts";
 import { type Awaitable, type Entry, isFresh } from "./_driver.ts";
 import { Flight, type Source } from "./_flight.ts";
 import type { Stack } from "./_stack.ts";
+import type { KeyFilter } from "./bloom_filter.ts";
 import type { LoadingGetOptions, LoadingStats } from "./pattern_types.ts";
 
 /** Checked options, with durations in milliseconds. */
@@ -85,7 +87,10 @@ export class Loader<V> {
     keys: readonly string[],
     options?: LoadingGetOptions<V>,
   ): Promise<(V | undefined)[]> {
-    const call = this.#callOf(stack, options ?? {});
+    // Each load listens to the signal, and Node warns of more than ten listeners on the user's.
+    const signal = options?.signal && AbortSignal.any([options.signal]);
+    if (signal) setMaxListeners(0, signal);
+    const call = this.#callOf(stack, { ...options, signal });
     const entries = stack.store.readMany(keys);
     return Promise.all(
       keys.map((key, index) => this.#visit(call, key, entries.then((found) => found[index]))),
@@ -150,11 +155,15 @@ export class Loader<V> {
       return undefined;
     }
     // A filter is no use for a key that has had a value.
-    if (stack.filters && !entry && !await this.#mayExist(visit)) return undefined;
+    const verdict = stack.filters && !entry ? await askFilters(stack.filters, key) : true;
+    if (verdict === false) return undefined;
     signal?.throwIfAborted();
 
     const shared = this.settings.share && gate.flight?.admits(caller) ? gate.flight : undefined;
     if (shared && !isRetry) this.stats.sharedLoads++;
+    if (!shared && verdict !== true) {
+      this.#report(`the filter failed, so ${quote(key)} is loaded without it`, verdict.error);
+    }
     const flight = shared ?? this.#start(visit, reading);
     try {
       const copy = await flight.wait(signal);
@@ -168,17 +177,6 @@ export class Loader<V> {
       return entry.value;
     }
     return await this.#visit(visit, key, stack.store.read(key), true);
-  }
-
-  async #mayExist({ stack, key }: Visit<V>): Promise<boolean> {
-    for (const filter of stack.filters ?? []) {
-      try {
-        if (!await filter.test(key)) return false;
-      } catch (error) {
-        this.#report(`the filter failed, so ${quote(key)} is loaded without it`, error);
-      }
-    }
-    return true;
   }
 
   #start({ stack, key, sources, tags }: Visit<V>, { entry, failure }: Reading<V>): Flight<V> {
@@ -228,4 +226,17 @@ export class Loader<V> {
 /** Whether the entry has a value whose TTL ended less than `window` ms ago. */
 function isWithin({ value, freshUntil = Infinity }: Entry<unknown>, window: number): boolean {
   return value !== undefined && Date.now() < freshUntil + window;
+}
+
+/** Whether the key may exist, or why that is not known. */
+async function askFilters(
+  filters: readonly KeyFilter[],
+  key: string,
+): Promise<boolean | { error: unknown }> {
+  try {
+    for (const filter of filters) if (!await filter.test(key)) return false;
+    return true;
+  } catch (error) {
+    return { error };
+  }
 }

@@ -3,7 +3,7 @@ import { after } from "../_internal/timers.ts";
 import type { Driver } from "./_driver.ts";
 
 /** How long the lock of a process that died stays in the way. */
-const LOCK_TTL_MS = 3000;
+export const LOCK_TTL_MS = 3000;
 const RENEW_EVERY_MS = 500;
 
 /** The right to load one key, among all processes. Any write to the key breaks it. */

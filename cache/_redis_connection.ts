@@ -46,6 +46,7 @@ export class RedisConnection {
   #cancelPoll: (() => void) | undefined;
   #whenIdle: (() => void) | undefined;
   #closing: Promise<void> | undefined;
+  #disconnected = false;
 
   constructor(options: RedisConnectionOptions) {
     const { url, cluster, sentinel, client, timeout = 2000 } = options ?? {};
@@ -63,16 +64,8 @@ export class RedisConnection {
   /** Sends one command. Rejects with a `CacheError`, at the latest after the timeout. */
   send(target: Target, args: readonly string[]): Promise<unknown> {
     if (this.#closing) return Promise.reject(closedError());
-    if (this.#dialer && !this.#newLink) return this.#load().then(() => this.send(target, args));
-    const link = this.#link?.accepts(target) ? this.#link : undefined;
-    // Before the deadline starts, because making a client blocks for a moment.
-    if (!link) this.#redial();
-    return new Promise((resolve, reject) => {
-      const cancelDeadline = after(this.timeout, () => this.#expire(call));
-      const call: Call = { target, args, resolve, reject, cancelDeadline };
-      if (link) this.#dispatch(call, link);
-      else this.#hold(call);
-    });
+    if (this.#dialer && !this.#newLink) return this.#load().then(() => this.#submit(target, args));
+    return this.#submit(target, args);
   }
 
   /** Resolves once Redis has answered; otherwise closes the connection and rejects. */
@@ -114,9 +107,11 @@ export class RedisConnection {
   }
 
   async #shutDown(): Promise<void> {
+    await this.#loading?.catch(() => {});
     while (this.#held.size > 0 || this.#link?.active) {
       await new Promise<void>((resolve) => this.#whenIdle = resolve);
     }
+    this.#disconnected = true;
     this.#cancelPoll?.();
     const links = [...this.#spare];
     this.#spare.clear();
@@ -135,6 +130,18 @@ export class RedisConnection {
         throw new CacheError("unavailable", message, { cause });
       }
     })();
+  }
+
+  #submit(target: Target, args: readonly string[]): Promise<unknown> {
+    const link = this.#link?.accepts(target) ? this.#link : undefined;
+    // Before the deadline starts, because making a client blocks for a moment.
+    if (!link) this.#redial();
+    return new Promise((resolve, reject) => {
+      const cancelDeadline = after(this.timeout, () => this.#expire(call));
+      const call: Call = { target, args, resolve, reject, cancelDeadline };
+      if (link) this.#dispatch(call, link);
+      else this.#hold(call);
+    });
   }
 
   #dispatch(call: Call, link: RedisLink): void {
@@ -204,7 +211,7 @@ export class RedisConnection {
 
   /** Starts connecting a new client, which finds the present master and replaces the old one. */
   #redial(): void {
-    if (!this.#newLink || this.#dialing || this.#closing) return;
+    if (!this.#newLink || this.#dialing || this.#disconnected) return;
     if (this.#link?.isReady && performance.now() - this.#lastDialAt < REPLACE_EVERY_MS) return;
     const link = this.#newLink();
     this.#dialing = true;

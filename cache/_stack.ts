@@ -63,6 +63,14 @@ export function increment<V>(
   return beforeWrite(stack, key, true).then(() => stack.store.increment(key, by, ttl));
 }
 
+export function remove<V>({ store, tagged }: Stack<V>, key: string): Awaitable<boolean> {
+  if (!tagged) return store.delete(key);
+  // Now, so that loads in flight lose even if the read fails.
+  store.fence.revoke(key);
+  // Reading discards an entry whose tag was deleted, which the backend would report as a value.
+  return Promise.resolve(store.read(key)).then(() => store.delete(key));
+}
+
 async function beforeWrite<V>(stack: Stack<V>, key: string, readsEntry: boolean): Promise<void> {
   for (const filter of stack.filters ?? []) await filter.add(key);
   // A backend knows nothing of tags. Reading discards an entry whose tag was deleted.
