@@ -37,7 +37,10 @@ export function deliver(ctx: RequestContext, answer: Response): Awaitable<Respon
       staticExtensions: ctx.isStatic ? settings.staticExtensionsToGzip : undefined,
     })
     : response;
-  return ctx.method === "HEAD" ? andThen(encoded, withoutBody) : encoded;
+  // A server drops the body by itself, and would announce a length of 0 if it were gone already.
+  return ctx.method === "HEAD" && ctx.serverInfo === undefined
+    ? andThen(encoded, withoutBody)
+    : encoded;
 }
 
 /** The response itself if its headers may be changed, and otherwise a copy. */

@@ -66,7 +66,11 @@ export class RequestContext implements Context {
   }
 
   get request(): Request {
-    return mayHaveBody(this.method) ? this.body.request : this.original;
+    const request: Request & { _request?: Request } = mayHaveBody(this.method)
+      ? this.body.request
+      : this.original;
+    // On Node, srvx passes a cheap stand-in that `fetch` and `new Request` refuse.
+    return request._request ?? request;
   }
 
   get path(): string {

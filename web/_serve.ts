@@ -28,8 +28,8 @@ export interface Transport {
   port: number;
   /** Stops listening, and waits for the requests in flight. */
   drain(): Promise<void>;
-  /** Drops the connections that are left. */
-  abort(): void;
+  /** Drops the connections that are left, where the runtime can. */
+  abort?(): void;
 }
 
 interface DenoRuntime {
@@ -57,7 +57,7 @@ export async function serve(fetch: FetchHandler, options: ServeOptions): Promise
   const drain = (): Promise<void> =>
     new Promise((resolve, reject) => {
       const cancel = after(closeTimeout, () => {
-        transport.abort();
+        transport.abort?.();
         resolve();
       });
       transport.drain().finally(cancel).then(resolve, reject);
@@ -80,12 +80,9 @@ async function open(fetch: FetchHandler, options: ServeOptions): Promise<Transpo
 
 function serveOnDeno(deno: DenoRuntime, fetch: FetchHandler, options: ServeOptions): Transport {
   const { hostname, port, tls } = options;
-  const aborter = new AbortController();
-  const server = deno.serve(
-    { hostname, port, ...tls, signal: aborter.signal, onListen() {} },
-    fetch,
-  );
-  return { port: server.addr.port, drain: () => server.shutdown(), abort: () => aborter.abort() };
+  const server = deno.serve({ hostname, port, ...tls, onListen() {} }, fetch);
+  // Deno can't drop connections once `shutdown` has begun: aborting then is an uncaught error.
+  return { port: server.addr.port, drain: () => server.shutdown() };
 }
 
 function serveOnBun(bun: BunRuntime, fetch: FetchHandler, options: ServeOptions): Transport {

@@ -8,7 +8,7 @@ export interface ListenOptions {
   port?: number;
   /** Whether SIGTERM and SIGINT close the server and then end the process. Default: true. */
   handleSignals?: boolean;
-  /** How long closing waits for requests in flight before it cuts them off. Default: `"30s"`. */
+  /** How long closing waits for requests in flight. Default: `"30s"`. */
   closeTimeout?: Duration;
 }
 

@@ -1,8 +1,6 @@
 import assert from "node:assert/strict";
-import process from "node:process";
 import { fileURLToPath } from "node:url";
 import * as fc from "fast-check";
-import { run } from "../_tools/programs.ts";
 import { recordingLogger, tempDir } from "../_tools/testing.ts";
 import { MemoryCache } from "../cache/mod.ts";
 import { loadConfig, parseConfig } from "../config/mod.ts";
@@ -149,8 +147,12 @@ Deno.test("views read the run mode's config", async () => {
 Deno.test("createApp reads conf/app.conf if it may, and needs neither it nor a permission", async () => {
   const here = (path) => fileURLToPath(new URL(path, import.meta.url));
   const script = ["--no-prompt", "--config", here("../deno.json"), here("testdata/default_app.ts")];
-  const start = (cwd, flags, env) =>
-    run(process.execPath, ["run", "-q", ...flags, ...script], { cwd, env });
+  // node:child_process would give a child of Deno every permission.
+  const start = async (cwd, flags, env) => {
+    const args = ["run", ...flags, ...script];
+    const { stdout } = await new Deno.Command(Deno.execPath(), { args, cwd, env }).output();
+    return new TextDecoder().decode(stdout);
+  };
   using empty = tempDir();
   using beego = tempDir({ "conf/app.conf": "httpport = 1\n[dev]\nhttpport = 2" });
   assert.equal(await start(empty.path, ["-A"]), "8080 1 404\n");

@@ -3,7 +3,7 @@
 /** Sends a request straight to `app.fetch`. */
 export async function ask(app, path, init = {}) {
   const url = path.startsWith("http") ? path : `http://localhost${path}`;
-  return await app.fetch(new Request(url, init));
+  return await app.fetch(new Request(url, { duplex: "half", ...init }));
 }
 
 /** The status and body of the answer, as "200 text". */
