@@ -14,7 +14,8 @@ const KNOWN: Record<string, (go: TemplateCase, ours: Outcome) => boolean> = {
   "end tag in a script's literal": (_, { error = "" }) =>
     /ends inside a (?:JavaScript string|regular expression) \(<script>\)/.test(error),
   "template called twice": ({ template, error = "" }) =>
-    error.includes("on range loop re-entry") && template.includes("{{block"),
+    /range loop re-entry|could start a division/.test(error) &&
+    /\{\{range.*\{\{block/s.test(template),
   "integer as a key": ({ error = "" }) => error.includes("has type int; should be string"),
   "slice by an index from the data": ({ error = "" }) =>
     error.includes("calling slice: cannot index slice/array with type interface {}"),
