@@ -7,7 +7,10 @@ import { ConfigError } from "./error.ts";
 
 const BUILT_IN = new Map<string, () => Promise<Syntax>>([
   ["ini", () => Promise.resolve(ini)],
-  //LOADERS
+  ["json", async () => (await import("./_json.ts")).json],
+  ["yaml", async () => (await import("./_yaml.ts")).yaml],
+  ["toml", async () => (await import("./_toml.ts")).toml],
+  ["xml", async () => (await import("./_xml.ts")).xml],
 ]);
 const ALIASES = new Map([["conf", "ini"], ["cfg", "ini"], ["jsonc", "json"], ["yml", "yaml"]]);
 const registered = new Map<string, Syntax>();

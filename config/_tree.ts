@@ -23,6 +23,8 @@ export interface Place extends Origin {
   repeatable?: boolean;
   /** A YAML alias, whose children are written at its anchor. */
   alias?: boolean;
+  /** A key that a YAML `<<` merged in from another mapping. */
+  inherited?: boolean;
 }
 
 export interface Leaf extends Place {

@@ -29,6 +29,7 @@ export {
   type ConfigErrorOptions,
   type ConfigIssue,
 } from "./error.ts";
+export { etcdSource, type EtcdSourceOptions, type EtcdTlsOptions } from "./etcd_source.ts";
 export { type ConfigFormat, registerFormat } from "./format.ts";
 export { config, findGlobalConfig, initGlobalConfig } from "./global.ts";
 export { loadConfig, parseConfig } from "./load.ts";

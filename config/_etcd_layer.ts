@@ -1,0 +1,141 @@
+// The keys under an etcd prefix as one layer of a config.
+import { messageOf } from "../_internal/error.ts";
+import { cannotSet, firstLoss, targetOf } from "./_changes.ts";
+import type { EtcdSettings } from "./_etcd_client.ts";
+import { EtcdMirror } from "./_etcd_mirror.ts";
+import { FlatTree } from "./_flat_tree.ts";
+import type { Change, Layer, LayerContext } from "./_layer.ts";
+import { find } from "./_lookup.ts";
+import { Unwritable } from "./_syntax.ts";
+import {
+  childrenOf,
+  descend,
+  leaf,
+  leavesOf,
+  type Node,
+  OWN_VALUE,
+  ownLeaf,
+  type Table,
+  table,
+} from "./_tree.ts";
+
+const SOURCE = "etcd:";
+
+/** The etcd keys and values that hold `node`. A list is stored as the keys 0, 1, 2 and so on. */
+function pairsOf(node: Node, key: string): [string, string][] {
+  const children = [...childrenOf(node)];
+  if (children.length === 0) return [[key, ownLeaf(node)?.text ?? ""]];
+  return children.flatMap(([name, child]) => pairsOf(child, keyBelow(key, name)));
+}
+
+function keyBelow(key: string, name: string): string {
+  return name === OWN_VALUE ? key : `${key}/${name}`;
+}
+
+export class EtcdLayer implements Layer {
+  root: Table;
+  written: Table;
+  readonly #prefix: string;
+  readonly #context: LayerContext;
+  readonly #mirror: EtcdMirror;
+  #isOpen = false;
+  /** The latest `set`. Each waits for the one before, since it is planned on that one's result. */
+  #writing: Promise<unknown> = Promise.resolve();
+
+  static async open(settings: EtcdSettings, context: LayerContext): Promise<EtcdLayer> {
+    const layer = new EtcdLayer(settings, context);
+    await layer.#mirror.start(context.signal);
+    try {
+      layer.#rebuild();
+    } catch (error) {
+      layer.close();
+      throw error;
+    }
+    layer.#isOpen = true;
+    return layer;
+  }
+
+  private constructor(settings: EtcdSettings, context: LayerContext) {
+    this.#prefix = settings.prefix;
+    this.#context = context;
+    this.#mirror = new EtcdMirror(settings, context.logger, () => this.#follow());
+    this.root = this.written = table([], { source: SOURCE + settings.prefix });
+  }
+
+  set(changes: readonly Change[]): Promise<void> {
+    const write = (): Promise<void> => this.#mirror.write(this.#plan(changes));
+    const done = this.#writing.then(write);
+    this.#writing = done.catch(() => {});
+    return done;
+  }
+
+  close(): void {
+    this.#mirror.close();
+  }
+
+  #treeOf(values: ReadonlyMap<string, string>): Table {
+    const tree = new FlatTree(SOURCE + this.#prefix);
+    // Sorted as etcd lists them, so that every replica builds the same tree.
+    for (const key of [...values.keys()].sort()) {
+      const path = key.slice(this.#prefix.length).split("/").filter(Boolean);
+      if (path.length > 0) tree.putAt(path, leaf(values.get(key) ?? "", { source: SOURCE + key }));
+    }
+    tree.makeLists(() => true);
+    return tree.root;
+  }
+
+  #rebuild(): void {
+    const written = this.#treeOf(this.#mirror.values);
+    this.root = this.#context.environment.expand(written);
+    this.written = written;
+  }
+
+  #follow(): void {
+    if (!this.#isOpen) return;
+    try {
+      this.#rebuild();
+      this.#context.changed();
+    } catch (error) {
+      this.#context.logger.error(`Keeping the last good config: ${messageOf(error)}`);
+    }
+  }
+
+  /** The keys to put, and with `undefined` those to delete. */
+  #plan(changes: readonly Change[]): Map<string, string | undefined> {
+    const writes = new Map<string, string | undefined>();
+    for (const change of changes) {
+      try {
+        for (const [key, value] of this.#writesOf(change)) writes.set(key, value);
+      } catch (error) {
+        throw error instanceof Unwritable ? cannotSet(change.key, error.message) : error;
+      }
+    }
+    const values = new Map(this.#mirror.values);
+    for (const [key, value] of writes) {
+      if (value === undefined) values.delete(key);
+      else values.set(key, value);
+    }
+    const result = this.#treeOf(values);
+    const lost = changes.find(({ key, value }) =>
+      firstLoss(find(result, key), value) !== undefined
+    );
+    if (lost) throw cannotSet(lost.key, "in etcd it would not read back the same");
+    return writes;
+  }
+
+  #writesOf(change: Change): [string, string | undefined][] {
+    const path = targetOf(this.written, change, true);
+    const { node, rest } = descend(this.written, path);
+    const isReplaced = rest.length === 0;
+    const own = isReplaced && change.value.kind === "leaf" ? ownLeaf(node) : undefined;
+    // An existing key keeps its spelling, such as a doubled or leading slash.
+    if (own) return pairsOf(change.value, own.source.slice(SOURCE.length));
+    const old = isReplaced && node.kind !== "table" ? leavesOf(node) : [];
+    const [first] = this.#mirror.values.keys();
+    const start = this.#prefix || (first?.startsWith("/") ? "/" : "");
+    return [
+      ...old.map(([, { source }]): [string, undefined] => [source.slice(SOURCE.length), undefined]),
+      ...pairsOf(change.value, start + path.join("/")),
+    ];
+  }
+}

@@ -1,0 +1,240 @@
+// Builds a tree from js-yaml's events, keeping where each value is written.
+import {
+  type AliasEvent,
+  COLLECTION_STYLE,
+  CORE_SCHEMA,
+  type Event,
+  EVENT_ID,
+  getScalarValue,
+  type MappingEvent,
+  NOT_RESOLVED,
+  parseEvents,
+  SCALAR_STYLE,
+  type ScalarEvent,
+  type SequenceEvent,
+  YAMLException,
+} from "js-yaml";
+import { MAX_REPEATED_VALUES, tooRepetitive } from "./_plain.ts";
+import { type Input, lineFinder, requireTable } from "./_syntax.ts";
+import {
+  errorAt,
+  type Leaf,
+  leaf,
+  list,
+  MAX_DEPTH,
+  narrow,
+  type Node,
+  type Origin,
+  type Place,
+  type Scalar,
+  type Table,
+  table,
+  tooDeep,
+} from "./_tree.ts";
+
+const BLANKS_AND_COMMENTS = /(?:\s+|#.*)*/y;
+const TYPED_TAG = /^!!(?:int|float|bool|null)$/;
+const NEUTRAL_TAG = /^!(?:!(?:str|binary|timestamp|map|seq|set|omap|pairs|merge))?$/;
+const INTEGER = /^(?:[+-]?\d+|0x[\da-f]+|0o[0-7]+)$/i;
+/** A long text counts as several values against the limit on aliases. */
+const CHARACTERS_PER_VALUE = 64;
+
+function eventsOf({ text, source }: Input): Event[] {
+  try {
+    // The parser counts scalars as a level too, and the exact limit is checked on the tree.
+    return parseEvents(text, { maxDepth: MAX_DEPTH + 2 });
+  } catch (error) {
+    if (!(error instanceof YAMLException)) throw error;
+    const origin = { source, line: (error.mark?.line ?? 0) + 1 };
+    if (error.reason.includes("maxDepth")) throw tooDeep(origin);
+    // The parser's own message quotes the lines around the error, secrets and all.
+    throw errorAt("syntax", origin, `not valid YAML: ${error.reason}`);
+  }
+}
+
+function scalarOf(value: unknown, text: string): Scalar {
+  if (value === null || typeof value === "boolean") return value;
+  if (typeof value !== "number") return text;
+  return !Number.isSafeInteger(value) && INTEGER.test(text) ? narrow(BigInt(text)) : value;
+}
+
+class Reader {
+  readonly #text: string;
+  readonly #source: string;
+  readonly #events: Event[];
+  readonly #lineAt: (offset: number) => number;
+  readonly #anchors = new Map<string, { node: Node; size: number }>();
+  #next = 0;
+  /** The end of the last thing read. Events give no offset for an empty value or a bracket. */
+  #cursor = 0;
+  #size = 0;
+  #repeated = 0;
+
+  constructor(input: Input) {
+    this.#text = input.text;
+    this.#source = input.source;
+    this.#events = eventsOf(input);
+    this.#lineAt = lineFinder(input.text);
+  }
+
+  read(): Table {
+    const documents: Node[] = [];
+    while (this.#events[this.#next++]?.type === EVENT_ID.DOCUMENT) {
+      const node = this.#node();
+      if (node.kind !== "leaf" || node.value !== null) documents.push(node);
+      this.#next++;
+    }
+    const [root, second] = documents;
+    if (second) throw errorAt("syntax", second, "a config file holds only one YAML document");
+    return root ? requireTable(root, root) : table([], { source: this.#source });
+  }
+
+  #origin(offset: number): Origin {
+    return { source: this.#source, line: this.#lineAt(offset) };
+  }
+
+  #place(start: number, end = start): Place {
+    this.#cursor = end;
+    return { source: this.#source, line: this.#lineAt(start), start, end };
+  }
+
+  #nextToken(): number {
+    BLANKS_AND_COMMENTS.lastIndex = this.#cursor;
+    BLANKS_AND_COMMENTS.test(this.#text);
+    return BLANKS_AND_COMMENTS.lastIndex;
+  }
+
+  #skip(indicator: string): void {
+    const offset = this.#nextToken();
+    if (this.#text[offset] === indicator) this.#cursor = offset + 1;
+  }
+
+  #hasMore(): boolean {
+    if (this.#events[this.#next].type !== EVENT_ID.POP) return true;
+    this.#next++;
+    return false;
+  }
+
+  #node(): Node {
+    const event = this.#events[this.#next++];
+    if (event.type === EVENT_ID.ALIAS) return this.#alias(event);
+    if (event.type === EVENT_ID.DOCUMENT || event.type === EVENT_ID.POP) {
+      throw errorAt("syntax", this.#origin(this.#cursor), "not valid YAML: expected a value");
+    }
+    const tag = event.tagStart === -1 ? "" : this.#text.slice(event.tagStart, event.tagEnd);
+    if (tag !== "" && !TYPED_TAG.test(tag) && !NEUTRAL_TAG.test(tag)) {
+      const problem = "unknown YAML tag; put a value that starts with `!` in quotes";
+      throw errorAt("syntax", this.#origin(event.tagStart), problem);
+    }
+    this.#cursor = Math.max(this.#cursor, event.anchorEnd, event.tagEnd);
+    const before = this.#size++;
+    const node = event.type === EVENT_ID.SCALAR
+      ? this.#scalar(event, tag)
+      : this.#collection(event);
+    if (event.anchorStart !== -1) {
+      const name = this.#text.slice(event.anchorStart, event.anchorEnd);
+      this.#anchors.set(name, { node, size: this.#size - before });
+    }
+    return node;
+  }
+
+  #alias({ anchorStart, anchorEnd }: AliasEvent): Node {
+    const place = this.#place(anchorStart - 1, anchorEnd);
+    const anchor = this.#anchors.get(this.#text.slice(anchorStart, anchorEnd));
+    if (!anchor) {
+      const problem = "the alias has no finished anchor before it; " +
+        "put a value that starts with `*` in quotes";
+      throw errorAt("syntax", place, problem);
+    }
+    this.#size += anchor.size;
+    this.#repeated += anchor.size;
+    if (this.#repeated > MAX_REPEATED_VALUES) throw tooRepetitive(place);
+    return { ...anchor.node, ...place, alias: true };
+  }
+
+  #scalarPlace({ style, valueStart, valueEnd }: ScalarEvent): Place {
+    if (valueStart === -1) return this.#place(this.#cursor);
+    if (style === SCALAR_STYLE.PLAIN) return this.#place(valueStart, valueEnd);
+    if (style === SCALAR_STYLE.SINGLE_QUOTED || style === SCALAR_STYLE.DOUBLE_QUOTED) {
+      return this.#place(valueStart - 1, valueEnd + 1);
+    }
+    const header = this.#nextToken();
+    return this.#place(header, header + this.#text.slice(header, valueEnd).trimEnd().length);
+  }
+
+  #scalar(event: ScalarEvent, tag: string): Leaf {
+    const place = this.#scalarPlace(event);
+    const text = getScalarValue(this.#text, event);
+    this.#size += Math.floor(text.length / CHARACTERS_PER_VALUE);
+    let value: unknown = text;
+    if (TYPED_TAG.test(tag)) {
+      const name = `tag:yaml.org,2002:${tag.slice(2)}`;
+      value = CORE_SCHEMA.lookupScalarTag(name)?.resolve(text, true, name);
+      if (value === NOT_RESOLVED) throw errorAt("syntax", place, `the value is not a ${tag}`);
+    } else if (tag === "" && event.style === SCALAR_STYLE.PLAIN && !/^[+-]?0\d/.test(text)) {
+      // `007` stays text: it is more likely a code than a number.
+      value = CORE_SCHEMA.resolveImplicitScalarTag(text).value;
+    }
+    return leaf(scalarOf(value, text), place, value === null ? "" : text);
+  }
+
+  #collection(event: SequenceEvent | MappingEvent): Node {
+    const isFlow = event.style === COLLECTION_STYLE.FLOW;
+    const isList = event.type === EVENT_ID.SEQUENCE;
+    const [opener, closer] = isList ? "[]" : "{}";
+    // A single pair in a flow list, as in `[a: 1]`, has no braces.
+    const hasBrackets = isFlow && this.#text[event.start] === opener;
+    const place = this.#place(event.start, event.start + (hasBrackets ? 1 : 0));
+    const node = isList ? list(this.#items(isFlow), place) : this.#mapping(place);
+    if (hasBrackets) {
+      this.#skip(",");
+      this.#skip(closer);
+    }
+    node.end = this.#cursor;
+    return node;
+  }
+
+  #items(isFlow: boolean): Node[] {
+    const items: Node[] = [];
+    while (this.#hasMore()) {
+      this.#skip(isFlow ? "," : "-");
+      items.push(this.#node());
+    }
+    return items;
+  }
+
+  #mapping(place: Place): Table {
+    const mapping = table([], place);
+    const own = new Set<string>();
+    while (this.#hasMore()) {
+      const key = this.#node();
+      if (key.kind !== "leaf") throw errorAt("syntax", key, "a key must be a single value");
+      this.#skip(":");
+      const value = this.#node();
+      const written = this.#text.slice(key.start, key.end);
+      const name = key.value === null ? written : key.text;
+      if (written === "<<") {
+        this.#mergeInto(mapping, value);
+        continue;
+      }
+      if (own.has(name)) throw errorAt("syntax", key, "not valid YAML: the key is a duplicate");
+      own.add(name);
+      value.line = key.line;
+      mapping.children.set(name, value);
+    }
+    return mapping;
+  }
+
+  #mergeInto({ children }: Table, value: Node): void {
+    for (const merged of value.kind === "list" ? value.items : [value]) {
+      if (merged.kind !== "table") throw errorAt("syntax", value, "`<<` takes only mappings");
+      for (const [name, child] of merged.children) {
+        if (!children.has(name)) children.set(name, { ...child, inherited: true });
+      }
+    }
+  }
+}
+
+export function parseYaml(input: Input): Table {
+  return new Reader(input).read();
+}

@@ -1,0 +1,122 @@
+import { type Duration, DURATION_HINT, toMilliseconds } from "../_internal/duration.ts";
+import { externalSource } from "./_open.ts";
+import { ConfigError } from "./error.ts";
+import type { ExternalSource } from "./source.ts";
+
+const DEFAULT_TIMEOUT_MS = 5000;
+const NANOSECONDS_PER_MS = 1e6;
+
+/** Certificates for etcd, each as PEM text or its bytes. */
+export interface EtcdTlsOptions {
+  /** The authority that signed the server's certificate. Defaults to the system's. */
+  ca?: string | Uint8Array;
+  /** The client's certificate, where the server asks for one. */
+  cert?: string | Uint8Array;
+  /** The private key of `cert`. */
+  key?: string | Uint8Array;
+}
+
+/** Options of {@linkcode etcdSource}. */
+export interface EtcdSourceOptions {
+  /** The members of the cluster, such as `"10.0.0.1:2379"` or `"https://etcd:2379"`. */
+  endpoints: string | readonly string[];
+  /** The part of etcd to read, such as `"/blog/"`. Defaults to all of it. */
+  prefix?: string;
+  /** The user to log in as. */
+  username?: string;
+  /** The user's password. */
+  password?: string;
+  /** How long the first read, and each `set`, may take. Defaults to 5 s. */
+  timeout?: Duration;
+  /** Turns TLS on. An `https://` endpoint does so too. */
+  tls?: EtcdTlsOptions;
+}
+
+function invalid(problem: string): ConfigError {
+  return new ConfigError("invalid_option", `etcdSource: ${problem}`);
+}
+
+function fromBeegoJson(text: string): Partial<EtcdSourceOptions> {
+  let fields: Record<string, unknown>;
+  try {
+    const entries = Object.entries<unknown>(JSON.parse(text));
+    // Go's JSON reader ignores the case of names.
+    fields = Object.fromEntries(entries.map(([name, value]) => [name.toLowerCase(), value]));
+  } catch {
+    // The parser's message would quote the text, password and all.
+    throw invalid('the text is not JSON such as {"endpoints": ["127.0.0.1:2379"]}');
+  }
+  const textOf = (name: string): string | undefined => {
+    const value = fields[name] ?? undefined;
+    if (value === undefined || typeof value === "string") return value;
+    throw invalid(`"${name}" must be text`);
+  };
+  const nanoseconds = fields["dial-timeout"] ?? 0;
+  if (typeof nanoseconds !== "number") throw invalid('"dial-timeout" must be in nanoseconds');
+  return {
+    endpoints: Array.isArray(fields.endpoints) ? fields.endpoints : textOf("endpoints"),
+    prefix: textOf("prefix"),
+    username: textOf("username"),
+    password: textOf("password"),
+    timeout: nanoseconds === 0 ? undefined : nanoseconds / NANOSECONDS_PER_MS,
+  };
+}
+
+function checkEndpoints({ endpoints = [], tls }: Partial<EtcdSourceOptions>): string[] {
+  const list = typeof endpoints === "string" ? endpoints.split(",") : [...endpoints];
+  if (list.length === 0) throw invalid('give `endpoints`, such as ["127.0.0.1:2379"]');
+  return list.map((endpoint) => {
+    const match = /^(https?:\/\/)?([^\s/@]+?)(:\d+)?\/?$/.exec(String(endpoint).trim());
+    if (!match) throw invalid("an endpoint is `host:port`, with no path, user or password in it");
+    const [, scheme = tls ? "https://" : "http://", host, port = ":2379"] = match;
+    if (tls && scheme === "http://") throw invalid("with `tls`, an endpoint can't be http://");
+    return scheme + host + port;
+  });
+}
+
+/**
+ * The keys under a prefix in etcd, as a source: `/blog/db/host` under `/blog/` is `db.host`. Reads
+ * come from a local copy that a watch keeps current, and `set` writes to etcd. The watch keeps the
+ * process alive until the config is closed.
+ *
+ * @param options The options, or Beego's JSON text with `endpoints`, `username`, `password` and
+ * `dial-timeout` in nanoseconds.
+ * @param overrides What to add to Beego's JSON text, such as a `prefix` or `tls`.
+ *
+ * @example
+ * ```ts no-run
+ * import { etcdSource, loadConfig } from "@waggle/kit/config";
+ *
+ * const cfg = await loadConfig(etcdSource({ endpoints: ["127.0.0.1:2379"], prefix: "/blog/" }));
+ * await cfg.set("db.pool", 20);
+ * await cfg.close();
+ * ```
+ */
+export function etcdSource(
+  options: EtcdSourceOptions | string,
+  overrides: Partial<EtcdSourceOptions> = {},
+): ExternalSource {
+  const given = {
+    ...(typeof options === "string" ? fromBeegoJson(options) : options),
+    ...overrides,
+  };
+  const { prefix = "", username, password = "", tls } = given;
+  const timeout = toMilliseconds(given.timeout ?? DEFAULT_TIMEOUT_MS);
+  if (!(timeout > 0 && Number.isFinite(timeout))) {
+    throw invalid(`\`timeout\` must be above zero: ${DURATION_HINT}`);
+  }
+  if (password && !username) throw invalid("a `password` needs a `username`");
+  if (!tls?.cert !== !tls?.key) throw invalid("`tls.cert` and `tls.key` go together");
+  const settings = {
+    endpoints: checkEndpoints(given),
+    // Without the slash, "/blog" would also take in "/blog2/…".
+    prefix: prefix === "" || prefix.endsWith("/") ? prefix : `${prefix}/`,
+    auth: username ? { username, password } : undefined,
+    timeout,
+    tls,
+  };
+  return externalSource("etcd", async (context) => {
+    const { EtcdLayer } = await import("./_etcd_layer.ts");
+    return await EtcdLayer.open(settings, context);
+  });
+}
