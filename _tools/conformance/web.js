@@ -1,0 +1,67 @@
+import assert from "node:assert/strict";
+import { writeFileSync } from "node:fs";
+import { createApp } from "@waggle/kit/web";
+import * as template from "@waggle/kit/web/template";
+import { scratch, vectors } from "./support.js";
+
+const SAFE = {
+  html: template.safeHtml,
+  attr: template.safeAttr,
+  url: template.safeUrl,
+  js: template.safeJs,
+  css: template.safeCss,
+};
+
+export function templateVectors() {
+  const cases = vectors("templates");
+  assert.ok(cases.length > 100);
+  for (const { template: source, data, others = [], stubs = [], output, error } of cases) {
+    const render = () => {
+      const funcs = Object.fromEntries(stubs.map((name) => [name, () => name]));
+      const templates = new template.Templates({ funcs });
+      for (const [name, text] of [...others, ["main", source]]) templates.parse(name, text);
+      const revive = (_key, value) => value?.$safe ? SAFE[value.$safe](value.text) : value;
+      return templates.render("main", JSON.parse(JSON.stringify(data), revive));
+    };
+    if (error) assert.throws(render, template.TemplateError, source);
+    else assert.equal(render(), output, source);
+  }
+}
+
+export async function listen({ redisUrl }) {
+  const dir = scratch();
+  writeFileSync(`${dir}/note.txt`, "0123456789");
+  const app = await createApp({
+    httpAddr: "127.0.0.1",
+    httpPort: 0,
+    staticDir: { "/files": dir },
+    sessionOn: true,
+    sessionProvider: "redis",
+    sessionProviderConfig: redisUrl,
+    enableGzip: true,
+    enableAdmin: true,
+    adminPort: 0,
+  });
+  app.post("/login", async (ctx) => {
+    await ctx.session.set("user", (await ctx.readForm()).get("user"));
+    ctx.setCookie("theme", "dark");
+    return Response.redirect(`${ctx.url.origin}/me`, 303);
+  });
+  app.get("/me", async (ctx) => ctx.text(`${await ctx.session.get("user")} `.repeat(50)));
+  const server = await app.listen();
+  try {
+    const body = new URLSearchParams({ user: "ada" });
+    const login = await fetch(`${server.url}/login`, { method: "POST", body, redirect: "manual" });
+    const cookies = login.headers.getSetCookie().map((line) => line.split(";")[0]);
+    assert.equal(cookies.length, 2);
+    const me = await fetch(`${server.url}/me`, { headers: { cookie: cookies.join("; ") } });
+    assert.equal(await me.text(), "ada ".repeat(50));
+    const part = await fetch(`${server.url}/files/note.txt`, { headers: { range: "bytes=2-4" } });
+    assert.deepEqual([part.status, await part.text()], [206, "234"]);
+    assert.match(await (await fetch(server.adminUrl)).text(), /<code>\/login</);
+    const action = await fetch(server.adminUrl, { method: "POST", body: "task=none&action=run" });
+    assert.match(await action.text(), /no task named "none"/);
+  } finally {
+    await server.close();
+  }
+}

@@ -1,0 +1,90 @@
+// Holds the package to its rules: one-way imports, lazy dependencies, and one version of each fact.
+import assert from "node:assert/strict";
+import { readFileSync } from "node:fs";
+import { join, relative } from "node:path";
+import { fileURLToPath } from "node:url";
+import { run } from "./programs.ts";
+
+const root = join(import.meta.dirname, "..");
+const deno = (...args) => run(Deno.execPath(), args, { cwd: root });
+const read = (name) => readFileSync(join(root, name), "utf8");
+const denoJson = JSON.parse(read("deno.json"));
+const packageJson = JSON.parse(read("package.json"));
+
+const pathOf = (url) => relative(root, fileURLToPath(url)).replaceAll("\\", "/");
+const areaOf = (path) => path.match(/^(web\/template|[^/]+)\//)?.[1] ?? "root";
+
+const graph = JSON.parse(await deno("info", "--quiet", "--json", "mod.ts"));
+const modules = graph.modules.filter(({ specifier }) => specifier.startsWith("file:"));
+const imports = modules.flatMap(({ specifier, dependencies = [] }) =>
+  dependencies.map(({ specifier: written, code, type, isDynamic }) => ({
+    from: pathOf(specifier),
+    to: written.startsWith(".") ? pathOf((code ?? type).specifier) : undefined,
+    npm: written.match(/^(?!node:|\.)(@[^/]+\/)?[^/]+/)?.[0],
+    eager: code !== undefined && !isDynamic,
+  }))
+);
+
+Deno.test("imports go one way, and cross areas only through mod.ts", () => {
+  const crossing = imports.filter(({ from, to }) => to && areaOf(from) !== areaOf(to));
+  assert.ok(crossing.length > 0);
+  const forbidden = crossing.filter(({ from, to }) => {
+    if (areaOf(to) === "_internal") return false;
+    return !(["root", "web"].includes(areaOf(from)) && to === `${areaOf(to)}/mod.ts`);
+  });
+  assert.deepEqual(forbidden, []);
+});
+
+Deno.test("importing loads no Redis, etcd, parser or server package", () => {
+  const reached = new Set(["mod.ts"]);
+  const packages = new Set();
+  for (const path of reached) {
+    for (const { to, npm } of imports.filter(({ from, eager }) => from === path && eager)) {
+      if (to) reached.add(to);
+      if (npm) packages.add(npm);
+    }
+  }
+  assert.deepEqual([...packages].sort(), ["cookie-es", "mrmime"]);
+});
+
+Deno.test("every entry point imports with no permission, prints nothing and lets Deno exit", async () => {
+  for (const entry of Object.values(denoJson.exports)) {
+    assert.equal(await deno("run", "--quiet", "--no-prompt", entry), "");
+  }
+});
+
+Deno.test("the root exports everything that the areas do", async () => {
+  const all = await import("../mod.ts");
+  for (const entry of Object.values(denoJson.exports)) {
+    for (const [name, value] of Object.entries(await import(`../${entry}`))) {
+      assert.equal(all[name], value, `${name} of ${entry}`);
+    }
+  }
+});
+
+Deno.test("what is published is the source in use, the README and the licence", async () => {
+  const listing = await deno("publish", "--dry-run", "--allow-dirty");
+  const published = listing.match(/file:\S+(?= \()/g).map(pathOf);
+  const source = modules.map(({ specifier }) => pathOf(specifier));
+  assert.deepEqual(published.sort(), [...source, "LICENSE", "README.md", "deno.json"].sort());
+});
+
+Deno.test("package.json is in step with deno.json", () => {
+  for (const field of ["name", "version", "license"]) {
+    assert.equal(packageJson[field], denoJson[field]);
+  }
+  const exports = Object.entries(denoJson.exports).map(([name, path]) => {
+    const stem = path.replace(/^\.\/(.*)\.ts$/, "./dist/$1");
+    return [name, { types: `${stem}.d.ts`, default: `${stem}.js` }];
+  });
+  assert.deepEqual(packageJson.exports, Object.fromEntries(exports));
+  const used = imports.filter(({ npm }) => npm)
+    .map(({ npm }) => [npm, denoJson.imports[npm].replace(`npm:${npm}@`, "")]);
+  assert.deepEqual(packageJson.dependencies, Object.fromEntries(used));
+});
+
+Deno.test("CI, publishing and npm's prepare step pin the same Deno", () => {
+  const [, version] = read(".ci/run").match(/^DENO_VERSION=(.+)$/m);
+  assert.ok(packageJson.scripts.prepare.includes(`deno@${version} `));
+  assert.ok(read(".github/workflows/publish.yml").includes(`deno-version: ${version}\n`));
+});
