@@ -61,7 +61,7 @@ function parseFrame(frame: string): Caller | undefined {
   };
 }
 
-/** V8 writes `new User`, `User.save [as store]` and `get size`; Bun only the function's own name. */
+/** V8 writes `new User`, `User.save [as store]` and `get size`; Bun only the plain name. */
 function bareName(name: string): string {
   const bare = name.replace(/ \[as .*$/, "").split(/[. ]/).at(-1);
   return !bare || BORROWED_NAME.test(name) ? ANONYMOUS : bare;

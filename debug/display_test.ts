@@ -1,11 +1,10 @@
 import assert from "node:assert/strict";
-import { readFileSync, realpathSync } from "node:fs";
+import { readFileSync } from "node:fs";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
 import FakeTimers from "@sinonjs/fake-timers";
 import * as fc from "fast-check";
 import { run } from "../_tools/programs.ts";
-import { tempDir, testWith } from "../_tools/testing.ts";
 import { display, getDisplayString } from "./mod.ts";
 
 const here = (path) => fileURLToPath(new URL(path, import.meta.url));
@@ -208,37 +207,12 @@ Deno.test("colours only on a terminal, and not with NO_COLOR", async () => {
   assert.ok(!piped.includes("\x1b") && piped.includes("printed = 1"));
 });
 
-async function samplesOn(program, args, path) {
-  const output = await run(program, [...args, path]);
-  return output.replaceAll(path, "samples.mjs").replace(/^\d{4}\/\d\d\/\d\d \d\d:\d\d:\d\d /gm, "");
-}
-
+// _tools/package_test.ts holds Node and Bun to the same text.
 Deno.test("prints each kind of value and of caller, with no permission", async () => {
+  const path = here("testdata/samples.mjs");
+  const output = await run(process.execPath, ["run", path]);
   assert.equal(
-    await samplesOn(process.execPath, ["run"], here("testdata/samples.mjs")),
+    output.replaceAll(path, "samples.mjs").replace(/^\d{4}\/\d\d\/\d\d \d\d:\d\d:\d\d /gm, ""),
     readFileSync(here("testdata/samples.txt"), "utf8"),
   );
-});
-
-testWith(["node", "bun"], "prints the same text on Node and Bun", async () => {
-  const kit = "a (b) é/node_modules/@waggle/kit";
-  using dir = tempDir({
-    "a (b) é/samples.mjs": readFileSync(here("testdata/samples.mjs")),
-    [`${kit}/package.json`]: '{ "type": "module", "exports": { "./debug": "./debug.js" } }',
-  });
-  await run("bun", [
-    "build",
-    here("mod.ts"),
-    "--target=node",
-    "--outdir",
-    dir.join(kit),
-    "--entry-naming=debug.js",
-  ]);
-  for (const runtime of ["node", "bun"]) {
-    assert.equal(
-      await samplesOn(runtime, [], realpathSync(dir.join("a (b) é/samples.mjs"))),
-      readFileSync(here("testdata/samples.txt"), "utf8"),
-      runtime,
-    );
-  }
 });

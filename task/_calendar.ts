@@ -32,6 +32,9 @@ export class Calendar {
   /** The days that the weekday field allows, by the weekday on which the month starts. */
   readonly #weekdays = [0, 0, 0, 0, 0, 0, 0];
   readonly #eitherDay: boolean;
+  // The last search. A frequent task asks about the same day thousands of times.
+  #askedFrom = 0;
+  #answer = -1;
 
   constructor({ days, lastDay, months, weekdays, eitherDay }: DateFields) {
     this.#days = days.reduce((mask, day) => mask | 1 << (day - 1), 0);
@@ -57,6 +60,14 @@ export class Calendar {
 
   /** The first allowed day that is `day` or later. The calendar must not be empty. */
   firstFrom(day: number): number {
+    if (day < this.#askedFrom || day > this.#answer) {
+      this.#askedFrom = day;
+      this.#answer = this.#search(day);
+    }
+    return this.#answer;
+  }
+
+  #search(day: number): number {
     // The estimate is the month of `day` or one before it.
     for (let month = Math.floor((day - 3) / 30.436875);; month++) {
       const first = firstDayOf(month);

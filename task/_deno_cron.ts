@@ -1,4 +1,4 @@
-// Deno.cron as an alarm clock: it says in which minutes to be awake, and the timetable does the rest.
+// Deno.cron as an alarm clock: it says in which minutes to be awake; the timetable does the rest.
 import type { Logger } from "../_internal/logger.ts";
 import { optionalEnv } from "../_internal/runtime.ts";
 import { sleep } from "../_internal/timers.ts";
@@ -148,7 +148,7 @@ export class Alarms {
     alarm.registered = { name, schedule, cover, controller };
   }
 
-  /** The handler. It returns only when its minute's work is done, for Deploy then stops the instance. */
+  /** The handler. It waits for its minute's work, as Deploy may stop the instance afterwards. */
   async #ring(alarm: Alarm, signal: AbortSignal): Promise<void> {
     if (signal.aborted) return;
     const minute = minuteRungFor(alarm.cover);
@@ -185,7 +185,7 @@ function unregister(alarm: Alarm): void {
   namesInUse.delete(alarm.registered.name);
 }
 
-/** A name that Deno takes. Deploy calls a job by name, so every instance must arrive at the same. */
+/** A name that Deno takes. Deploy calls jobs by name, so all instances must arrive at the same. */
 function jobName(taskName: string): string {
   const base = `waggle ${taskName.replace(/[^\w -]+/g, "_").slice(0, 48)}`.trim();
   let name = base;

@@ -95,7 +95,7 @@ export class Replicas {
   }
 }
 
-/** However late a replica is, it asks only for its latest slot, so a claim must outlive that role. */
+/** However late a replica is, it asks only for its latest slot: a claim must last to the next. */
 function claimTime({ slots }: SharedTask, slot: number): number {
   return Math.max(slots.next(slot) - Date.now(), 0) + MAX_SKEW;
 }

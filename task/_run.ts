@@ -3,6 +3,8 @@ import type { Lease } from "./_lease.ts";
 /** One run of a task, from the moment it is due, and the ways to cut it short. */
 export class Run {
   readonly scheduledAt: number;
+  /** Whether a caller of `run()` waits for the outcome. */
+  readonly byHand: boolean;
   /** Whether the task's function has been called. */
   began = false;
   /** Held while the task runs, where there are replicas. */
@@ -21,7 +23,8 @@ export class Run {
   #waits: AbortController | undefined;
   #onAbort: ((reason: unknown) => void) | undefined;
 
-  constructor(scheduledAt: number) {
+  constructor(scheduledAt: number, { byHand }: { byHand: boolean }) {
+    this.byHand = byHand;
     this.scheduledAt = scheduledAt;
   }
 

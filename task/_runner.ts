@@ -103,13 +103,11 @@ export class Runner {
   /** A run that a caller waits for, so that its failure is thrown and not logged. */
   async runByHand(signal: AbortSignal | undefined): Promise<boolean> {
     signal?.throwIfAborted();
-    const run = new Run(Date.now());
+    const run = new Run(Date.now(), { byHand: true });
     const abort = (): void => run.abort(signal?.reason);
     signal?.addEventListener("abort", abort);
     try {
-      return await this.#perform(run, this.placement, undefined, (error) => {
-        throw error;
-      });
+      return await this.#perform(run, this.placement);
     } finally {
       signal?.removeEventListener("abort", abort);
     }
@@ -117,19 +115,14 @@ export class Runner {
 
   /** A run that nobody waits for, so that its failure is logged. */
   runSlot(slot: number, placement: Placement, claim: Claim | undefined): void {
-    const run = new Run(slot);
-    void this.#perform(run, placement, claim, (error) => {
-      const outcome = run.began ? "failed" : `skipped its run of ${new Date(slot).toISOString()}`;
-      log(placement.logger, "error", `${this.label} ${outcome}`, error);
-    });
+    void this.#perform(new Run(slot, { byHand: false }), placement, claim);
   }
 
   /** A run's whole life. With nothing to wait for, the function is called before this returns. */
   async #perform(
     run: Run,
     placement: Placement | undefined,
-    claim: Claim | undefined,
-    onError: (error: unknown) => void,
+    claim?: Claim,
   ): Promise<boolean> {
     const logger = placement?.logger ?? console;
     const replicas = this.#overlap === "allow" ? undefined : placement?.replicas;
@@ -144,7 +137,10 @@ export class Runner {
       return admitted;
     } catch (error) {
       if (!run.began) this.#skipped++;
-      onError(error);
+      if (run.byHand) throw error;
+      const slot = new Date(run.scheduledAt).toISOString();
+      const outcome = run.began ? "failed" : `skipped its run of ${slot}`;
+      log(logger, "error", `${this.label} ${outcome}`, error);
       return false;
     } finally {
       // The caller should not wait for a function that ignores its aborted signal.
@@ -168,7 +164,7 @@ export class Runner {
   #skip(run: Run, logger: Logger): void {
     this.#skipped++;
     // One line for each streak, or a slow every-second task would flood the log.
-    if (this.#skipsLogged || run.waitSignal.aborted) return;
+    if (this.#skipsLogged || run.byHand || run.waitSignal.aborted) return;
     this.#skipsLogged = true;
     log(
       logger,

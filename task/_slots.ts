@@ -12,6 +12,8 @@ const MAX_INTERVAL = 36_500 * DAY * 1000;
 const MAX_REMEMBERED = 1000;
 /** Longer than any jump of a clock, the largest being a whole day. */
 const REACH = DAY + 2 * 3600;
+/** Where the search gives up, for a line whose only times are skipped by a clock change. */
+const NEVER = 400 * 365 * DAY;
 
 const DESCRIPTORS = new Map([
   ["@hourly", "0 0 * * * *"],
@@ -59,7 +61,7 @@ export class CronSlots {
   /** The first slot that is later than `from`. */
   next(from: number): number {
     let instant = Math.floor(from / 1000) + 1;
-    while (true) {
+    for (const limit = instant + NEVER; instant < limit;) {
       const candidate = this.#firstAtSameOffset(instant);
       const horizon = Math.min(candidate, instant + REACH);
       const change = this.zone.changeBetween(instant, horizon);
@@ -67,6 +69,7 @@ export class CronSlots {
       // A change that is far from both ends can't bring a slot between them: leap over those.
       instant = change ? change.at : Math.max(horizon, candidate - REACH);
     }
+    return instant * 1000;
   }
 
   /** How many slots are later than `from` and no later than `to`. */
@@ -143,6 +146,10 @@ function readSpec(spec: string, zone: TimeZone): Slots {
   }
   const slots = new CronSlots(parseFields(line), zone);
   if (slots.clock.calendar.isEmpty()) throw invalidSpec(spec, whyNeverDue(slots.fields));
+  const now = Date.now();
+  if (slots.next(now) - now >= NEVER * 1000) {
+    throw invalidSpec(spec, `it is never due. The clocks of ${zone.name} skip all of its times.`);
+  }
   return slots;
 }
 

@@ -17,6 +17,10 @@ export interface Appointment {
 // This also keeps each wait far below the 24.8 days at which setTimeout overflows.
 const LONGEST_NAP = 60_000;
 
+// Between batches, short runs finish. With thousands due at once, that spares the garbage collector
+// from copying them all, which would otherwise be most of their lateness.
+const BATCH = 32;
+
 function isBefore(a: Appointment, b: Appointment): boolean {
   return a.dueAt < b.dueAt || (a.dueAt === b.dueAt && a.order < b.order);
 }
@@ -43,16 +47,17 @@ export class Timetable {
     this.#arm();
   }
 
-  /** Fires all that is due by the clock. A timer that rang early finds nothing. */
-  fireDue(): void {
-    // Read once, so that slow tasks can't keep this loop from ever ending.
-    const now = Date.now();
+  /**
+   * Fires all that is due by `now`. A timer that rang early finds nothing, and since `now` stays as
+   * it is, slow tasks can't keep this going for ever.
+   */
+  fireDue(now: number = Date.now()): void {
+    const isDue = (): boolean => (this.#heap[0]?.dueAt ?? Infinity) <= now;
     this.#firing = true;
-    for (let first = this.#heap[0]; first && first.dueAt <= now; first = this.#heap[0]) {
-      first.fire();
-    }
+    for (let count = 0; count < BATCH && isDue(); count++) this.#heap[0]?.fire();
     this.#firing = false;
     this.#arm({ afresh: true });
+    if (isDue()) void Promise.resolve().then(() => this.fireDue(now));
   }
 
   #arm({ afresh = false } = {}): void {

@@ -79,12 +79,22 @@ function intervalCover(interval: number): Cover {
   let [step, rest] = [WEEK, interval];
   while (rest > 0) [step, rest] = [rest, step % rest];
   const cover = coverOf(() => []);
-  for (let month = 1; month <= 12; month++) cover.months.add(month);
   for (let time = 0; time < WEEK; time += Math.max(step, MINUTE)) {
     addTime(cover, time / 1000);
     cover.weekdays.add(weekdayOf(Math.floor(time / 1000 / DAY)));
   }
-  return cover;
+  return byWeekday(cover);
+}
+
+/** The cover's times and weekdays, all year round. */
+function byWeekday(cover: Cover): Cover {
+  const months = Array.from({ length: 12 }, (_, index) => index + 1);
+  return { ...cover, days: new Set(), months: new Set(months) };
+}
+
+function repeatsWeekly({ days, lastDay, months, weekdays, eitherDay }: DateFields): boolean {
+  const ignoresDate = days.length === 31 || (eitherDay && days.length === 0 && !lastDay);
+  return ignoresDate && months.length === 12 && weekdays.every(({ week }) => week === undefined);
 }
 
 function cronCover(slots: CronSlots, dates: DateFields, start: number, end: number): Cover {
@@ -95,13 +105,15 @@ function cronCover(slots: CronSlots, dates: DateFields, start: number, end: numb
   const times = hours.flatMap((hour) => minutes.map((minute) => hour * 3600 + minute * 60));
   const ends = [Math.min(...times), Math.max(...times)];
   const offsets = new Set<number>();
+  // Most schedules repeat weekly, and one week of each stretch then tells all.
+  const weekly = repeatsWeekly(dates);
 
   for (const stretch of stretches(slots.zone, start, end)) {
     const { offset } = stretch;
+    const until = (weekly ? Math.min(stretch.end, stretch.start + 7 * DAY) : stretch.end) + offset;
     let day = calendar.firstFrom(Math.floor((stretch.start + offset) / DAY));
-    for (; day * DAY < stretch.end + offset; day = calendar.firstFrom(day + 1)) {
+    for (; day * DAY < until; day = calendar.firstFrom(day + 1)) {
       offsets.add(offset);
-      if (isFull(cover, "days") && isFull(cover, "weekdays") && isFull(cover, "months")) break;
       for (const time of ends) addDate(cover, day * DAY + time - offset);
     }
     // Times that a jump forward skips run at the jump itself.
@@ -112,6 +124,7 @@ function cronCover(slots: CronSlots, dates: DateFields, start: number, end: numb
   }
   for (const offset of offsets) for (const time of times) addTime(cover, time - offset);
 
+  if (weekly) return byWeekday(cover);
   // Each of the two holds every date, so the one that holds fewer others will do.
   cover[cover.days.size / 31 < cover.weekdays.size / 7 ? "weekdays" : "days"].clear();
   return cover;

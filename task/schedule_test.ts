@@ -138,6 +138,9 @@ Deno.test("a bad spec throws at once, and names the field and its range", () => 
   for (const [spec, message] of Object.entries(problems)) {
     assert.throws(() => parseSchedule(spec), { name: "TaskError", code: "invalid_spec", message });
   }
+  assert.throws(() => parseSchedule("0 0 */24 * 3 SUN#2", { timeZone: "America/Havana" }), {
+    message: /clocks of America\/Havana skip all/,
+  });
   assert.throws(() => parseSchedule(undefined), { code: "invalid_spec" });
   assert.throws(() => parseSchedule("@daily", { timeZone: "Mars/Olympus" }), {
     code: "invalid_time_zone",

@@ -45,6 +45,16 @@ Deno.test("one timer runs any number of tasks on time, as they come and go", asy
   );
 });
 
+Deno.test("tasks that are due at once all start then, in the order in which they were added", async () => {
+  using clock = fakeTime();
+  const names = Array.from({ length: 500 }, (_, index) => `${index}`);
+  const seen = [];
+  const note = (name) => () => seen.push([name, Date.now() - NOON]);
+  await using _scheduler = started(names.map((name) => new Task(name, EVERY_SECOND, note(name))));
+  await clock.tickAsync(2000);
+  assert.deepEqual(seen, [1000, 2000].flatMap((time) => names.map((name) => [name, time])));
+});
+
 Deno.test("a wait longer than 24.8 days does not overflow", async () => {
   using clock = fakeTime();
   const task = recorded("0 0 12 3 2 *");
