@@ -1,5 +1,6 @@
 // The few calls that a config makes to one etcd member, each with a deadline.
 import { Buffer } from "node:buffer";
+import { isIPv4 } from "node:net";
 import { rootCertificates } from "node:tls";
 import type { Etcd3, IKeyValue, IOptions, IRequestOp, IWatchResponse } from "etcd3";
 import { messageOf } from "../_internal/error.ts";
@@ -34,6 +35,10 @@ export async function loadLibrary(): Promise<Library> {
   }
 }
 
+export function isAuthFailure(error: unknown): boolean {
+  return /authentication failed|permission denied|user name is empty/i.test(messageOf(error));
+}
+
 function credentialsOf({ ca, cert, key }: EtcdTlsOptions): IOptions["credentials"] {
   const bytes = (pem: string | Uint8Array): Buffer =>
     Buffer.from(typeof pem === "string" ? new TextEncoder().encode(pem) : pem);
@@ -50,38 +55,70 @@ function rangeOf(prefix: string): { key: Buffer; range_end: Buffer } {
   return { key: Buffer.from(prefix), range_end: Buffer.from(`${prefix.slice(0, -1)}0`) };
 }
 
+/** The part of a gRPC call that carries the login. */
+interface Call {
+  argument?: object;
+  metadata: { set(name: string, value: string): void };
+}
+
+/**
+ * gRPC sends the host as the TLS server name, and Deno refuses an IP address there. With a final
+ * dot it passes, and the certificate is still checked against the address.
+ */
+function serverNameOption(endpoint: string): Record<string, string> {
+  const { protocol, hostname } = new URL(endpoint);
+  const needsDot = protocol === "https:" && isIPv4(hostname);
+  return needsDot ? { "grpc.ssl_target_name_override": `${hostname}.` } : {};
+}
+
 export class EtcdClient {
   readonly #etcd: Etcd3;
   readonly #range: ReturnType<typeof rangeOf>;
+  readonly #auth: EtcdSettings["auth"];
   readonly #timeout: number;
+  /** The requests that go without the token, which may have expired. */
+  readonly #anonymous = new WeakSet<object>();
+  #token: string | undefined;
 
   /** `timeout` bounds each call. */
   constructor(library: Library, endpoint: string, settings: EtcdSettings, timeout: number) {
     this.#range = rangeOf(settings.prefix);
+    this.#auth = settings.auth;
     this.#timeout = timeout;
     this.#etcd = new library.Etcd3({
       hosts: endpoint,
-      auth: settings.auth,
       credentials: settings.tls && credentialsOf(settings.tls),
-      defaultCallOptions: ({ isStream }) => isStream ? {} : { deadline: Date.now() + timeout },
       grpcOptions: {
         "grpc.max_receive_message_length": MAX_BYTES,
         // In the shared pool, a new client would inherit the growing back-off of an old one.
         "grpc.use_local_subchannel_pool": 1,
+        ...serverNameOption(endpoint),
+        // The library's own login opens a connection that ignores these options and is never closed.
+        callInvocationTransformer: (call: Call) => {
+          const isAnonymous = call.argument && this.#anonymous.has(call.argument);
+          if (this.#token && !isAnonymous) call.metadata.set("token", this.#token);
+          return call;
+        },
       },
     });
   }
 
   /** The keys as they were at `revision`, or as they are now. */
   async read(revision?: bigint): Promise<Snapshot> {
+    await this.#logIn();
     const request = { ...this.#range, revision: String(revision ?? 0) };
-    const { header, kvs } = await this.#bounded(this.#etcd.kv.range(request));
+    const { header, kvs } = await this.#call((options) => this.#etcd.kv.range(request, options));
     return { revision: revision ?? BigInt(header.revision), pairs: kvs };
   }
 
   /** Fails unless the member answers and is in touch with a majority of its cluster. */
   async ping(): Promise<void> {
-    await this.#bounded(this.#etcd.kv.range({ key: this.#range.key, count_only: true }));
+    const request = { key: this.#range.key, count_only: true };
+    this.#anonymous.add(request);
+    await this.#call((options) => this.#etcd.kv.range(request, options)).catch((error) => {
+      // A refusal is an answer too.
+      if (!isAuthFailure(error)) throw error;
+    });
   }
 
   /** Puts each key, or deletes it if its value is `undefined`, all in one revision. */
@@ -91,7 +128,8 @@ export class EtcdClient {
       if (value === undefined) return { request_delete_range: { key } };
       return { request_put: { key, value: Buffer.from(value) } };
     });
-    const { header } = await this.#bounded(this.#etcd.kv.txn({ success }));
+    await this.#logIn();
+    const { header } = await this.#call((options) => this.#etcd.kv.txn({ success }, options));
     return BigInt(header.revision);
   }
 
@@ -104,7 +142,7 @@ export class EtcdClient {
     onEvents: (events: IWatchResponse["events"]) => void,
     signal: AbortSignal,
   ): Promise<never> {
-    const stream = await this.#bounded(this.#etcd.watchClient.watch());
+    const stream = await this.#call(() => this.#etcd.watchClient.watch());
     return await new Promise<never>((_, reject) => {
       const stop = (reason: unknown): void => {
         reject(reason);
@@ -125,8 +163,23 @@ export class EtcdClient {
     this.#etcd.close();
   }
 
-  /** gRPC has been seen to hang past its own deadline. */
-  #bounded<T>(call: Promise<T>): Promise<T> {
-    return withDeadline(call, this.#timeout, () => new Error("no answer in time"));
+  /** Reads and writes are rare, so each gets a new token rather than one that may have expired. */
+  async #logIn(): Promise<void> {
+    if (!this.#auth) return;
+    const request = { name: this.#auth.username, password: this.#auth.password };
+    this.#anonymous.add(request);
+    try {
+      const login = await this.#call((options) => this.#etcd.auth.authenticate(request, options));
+      this.#token = login.token;
+    } catch (error) {
+      // As with Go's client, a login is not required of a server that has none.
+      if (!messageOf(error).includes("authentication is not enabled")) throw error;
+    }
+  }
+
+  /** gRPC has been seen to hang past its deadline, so there is a second one around it. */
+  #call<T>(send: (options: { deadline: number }) => Promise<T>): Promise<T> {
+    const answer = send({ deadline: Date.now() + this.#timeout });
+    return withDeadline(answer, this.#timeout, () => new Error("no answer in time"));
   }
 }

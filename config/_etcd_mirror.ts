@@ -3,20 +3,25 @@ import type { IKeyValue, IWatchResponse } from "etcd3";
 import { messageOf } from "../_internal/error.ts";
 import { type Logger, oneLine, quote } from "../_internal/logger.ts";
 import { sleep, untilAborted, withDeadline } from "../_internal/timers.ts";
-import { EtcdClient, type EtcdSettings, loadLibrary, type Snapshot } from "./_etcd_client.ts";
+import {
+  EtcdClient,
+  type EtcdSettings,
+  isAuthFailure,
+  loadLibrary,
+  type Snapshot,
+} from "./_etcd_client.ts";
 import { ConfigError, type ConfigErrorCode } from "./error.ts";
 
 const FIRST_RETRY_MS = 100;
 const LAST_RETRY_MS = 1000;
 /** A frozen member or a dead link ends no stream, so only asking finds it out. */
 const PING_MS = 5000;
-const AUTH_FAILURE = /authentication failed|permission denied|user name is empty|not enabled/i;
 const TOO_LARGE = /larger than max|request is too large|too many operations/i;
 
 const utf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 
 function codeFor(error: unknown): ConfigErrorCode {
-  if (AUTH_FAILURE.test(messageOf(error))) return "auth_failed";
+  if (isAuthFailure(error)) return "auth_failed";
   return TOO_LARGE.test(messageOf(error)) ? "limit_exceeded" : "unavailable";
 }
 

@@ -21,12 +21,12 @@ interface FileOptions {
   watch?: boolean;
 }
 
-/** INI, YAML and TOML are still valid when cut short, so a parser can't tell. */
-function looksHalfWritten(text: string, before: string | undefined): boolean {
-  if (before === undefined || before.trim() === "") return false;
-  if (text.trim() === "") return true;
-  return before.startsWith(text) && /[^\r\n]/.test(text.at(-1) + "") &&
-    /[^\r\n]/.test(before.charAt(text.length));
+/** INI, YAML and TOML are still valid when cut short, so their parsers can't tell. */
+function signOfHalfWriting(text: string, before = ""): string | undefined {
+  if (text.trim() === "" && before.trim() !== "") return "is empty";
+  const endsMidLine = /^[^\r\n]{2}$/.test(before.slice(text.length - 1, text.length + 1));
+  const isCut = endsMidLine && before.startsWith(text) && /[\r\n]$/.test(before);
+  return isCut ? "is cut off in the middle of a line" : undefined;
 }
 
 export class FileLayer implements Layer {
@@ -153,9 +153,10 @@ export class FileLayer implements Layer {
     const texts = new Map(stored.included).set(before.file.path, stored.text);
     const oldTexts = new Map(before.included).set(before.file.path, before.text);
     for (const [path, text] of texts) {
-      if (!looksHalfWritten(text, oldTexts.get(path))) continue;
+      const sign = signOfHalfWriting(text, oldTexts.get(path));
+      if (!sign) continue;
       const source = path === before.file.path ? before.file.source : path;
-      throw errorAt("syntax", { source }, "the file is empty or cut off, so it looks half-written");
+      throw errorAt("syntax", { source }, `the file ${sign}, so it looks half-written`);
     }
     const document = this.#unsaved.reduce(editDocument, stored);
     const root = this.#context.environment.expand(document.root);

@@ -17,11 +17,12 @@ export interface Hit {
   node: Node;
   /** The names that lead to the node, spelled as in the source. */
   path: string[];
-  exact: boolean;
+  /** How loosely the key matches: 1 for another case, 2 for `::` in place of a dot in a name. */
+  slack: number;
 }
 
 interface Names {
-  /** The spellings of each name, by its lower case. */
+  /** The spellings of each name, by its folded form. */
   spellings: Map<string, string[]>;
   /** The names with dots, by each of their lower-case prefixes: `a.b.c` under `a` and `a.b`. */
   dotted: Map<string, string[]>;
@@ -45,13 +46,17 @@ export function append<T>(groups: Map<string, T[]>, key: string, item: T): void 
   else groups.set(key, [item]);
 }
 
+function folded(name: string): string {
+  return name.toLowerCase().replaceAll("::", ".");
+}
+
 function namesOf(node: Table): Names {
   let names = namesByTable.get(node);
   if (names) return names;
   names = { spellings: new Map(), dotted: new Map() };
   for (const name of node.children.keys()) {
     const lower = name.toLowerCase();
-    append(names.spellings, lower, name);
+    append(names.spellings, folded(name), name);
     let dot = lower.indexOf(".");
     for (let count = 0; dot !== -1 && count < MAX_DEPTH; count++) {
       append(names.dotted, lower.slice(0, dot), name);
@@ -62,9 +67,9 @@ function namesOf(node: Table): Names {
   return names;
 }
 
-/** The names in `node` that equal `name` if case is ignored. */
+/** The names in `node` that equal `name` if case and the kind of separator are ignored. */
 export function spellingsOf(node: Table, name: string): readonly string[] {
-  return namesOf(node).spellings.get(name.toLowerCase()) ?? [];
+  return namesOf(node).spellings.get(folded(name)) ?? [];
 }
 
 /** The names in `node` that continue `prefix` with a dot. */
@@ -82,18 +87,23 @@ function cuts(key: string): [name: string, rest?: string][] {
   return found.reverse();
 }
 
+function slackOf(name: string, spelling: string): number {
+  if (spelling === name) return 0;
+  return spelling.toLowerCase() === name.toLowerCase() ? 1 : 2;
+}
+
 function search(from: Hit, key: string, state: Search, gather: boolean): void {
   const { node } = from;
   const visit = (hit: Hit, rest: string | undefined): void => {
     if (rest !== undefined) search(hit, rest, state, gather);
-    else if (!state.best || (hit.exact && !state.best.exact)) state.best = hit;
+    else if (!state.best || hit.slack < state.best.slack) state.best = hit;
   };
   for (const [name, rest] of cuts(key)) {
     const spellings = node.kind === "table" ? spellingsOf(node, name) : [name];
     for (const spelling of spellings) {
       const child = childOf(node, spelling);
-      const exact = from.exact && spelling === name;
-      if (child) visit({ node: child, path: [...from.path, spelling], exact }, rest);
+      const slack = Math.max(from.slack, slackOf(name, spelling));
+      if (child) visit({ node: child, path: [...from.path, spelling], slack }, rest);
     }
     if (name === "0" && node.repeatable) visit({ ...from, node: single(node) }, rest);
   }
@@ -111,7 +121,7 @@ export function single(node: Node): Node {
 }
 
 function searchFrom(root: Node, key: string, gather: boolean): Search {
-  const start = { node: root, path: [], exact: true };
+  const start = { node: root, path: [], slack: 0 };
   if (key === "") return { best: start, below: [] };
   const state: Search = { below: [] };
   search(start, key, state, gather);
@@ -145,11 +155,10 @@ export function find(root: Node | undefined, key: string): Node | undefined {
 export function pathFor(root: Node, key: string, names: readonly string[]): string[] {
   const hit = locate(root, key);
   if (hit) return hit.path;
-  let parent: Hit = { node: root, path: [], exact: true };
+  let parent: Hit = { node: root, path: [], slack: 0 };
   let known = names.length;
   for (; known > 0; known--) {
-    const prefix = names.slice(0, known);
-    const found = locate(root, prefix.join("::")) ?? locate(root, prefix.join("."));
+    const found = locate(root, names.slice(0, known).join("::"));
     if (!found) continue;
     parent = found;
     break;

@@ -2,7 +2,9 @@
 import { childrenOf, joinKey, type Leaf, type Node } from "./_tree.ts";
 import type { ConfigObject, ConfigValue } from "./types.ts";
 
-export const MASK = "***";
+const MASK = "***";
+/** A longer value is masked whole rather than searched. */
+const LONGEST_SHOWN = 100_000;
 
 // Beego's `sessionProviderConfig` holds a Redis password as one of its comma-separated fields.
 const SECRET_WORD =
@@ -13,41 +15,50 @@ const SECRET_CAMEL_CASE = /(?:Pass|Key|Salt)[A-Z]/;
 
 /** The name in `name=value` or `"name": value`, as in query strings, DSNs and embedded JSON. */
 const NAME = /(?<![\w-])([\w-]+)(?:\s*=|["']\s*:)\s*/g;
-const VALUE = /"(?:[^"\\]|\\.)*"?|'(?:[^'\\]|\\.)*'?|\{[^}]*\}?|[^&;\s]*/y;
+/** The value after such a name. Unquoted, it may hold blanks, up to the next `name=`. */
+const VALUE = /"(?:[^"\\]|\\.)*"?|'(?:[^'\\]|\\.)*'?|\{[^}]*\}?|(?:[^&;\s]| (?![\w-]+=))*/y;
 
-export function isSecretName(key: string): boolean {
+function isSecretName(key: string): boolean {
   return SECRET_WORD.test(key) || SECRET_ENDING.test(`.${key}`) || SECRET_CAMEL_CASE.test(key);
 }
 
-/** Masks the password of `scheme://user:password@host` or of Go's `user:password@tcp(host)`. */
-function maskUserInfo(text: string): string {
+type Span = [start: number, end: number];
+
+/** The password of `scheme://user:password@host` or of Go's `user:password@tcp(host)`. */
+function userSecrets(text: string): Span[] {
   // A password may hold any character, so everything up to the last `@` goes.
   const at = text.lastIndexOf("@");
   const scheme = text.indexOf("://");
   const start = scheme !== -1 && scheme < at ? scheme + 3 : 0;
   const colon = text.indexOf(":", start);
-  if (colon !== -1 && colon < at) return text.slice(0, colon + 1) + MASK + text.slice(at);
+  if (colon !== -1 && colon < at) return [[colon + 1, at]];
   // Alone before the `@` of a web address, a name is a token.
-  const isToken = /^https?:\/\/[^/@]+@/i.test(text);
-  return isToken ? text.slice(0, start) + MASK + text.slice(text.indexOf("@")) : text;
+  return /^https?:\/\/[^/@]+@/i.test(text) ? [[start, text.indexOf("@")]] : [];
 }
 
-function maskPairs(text: string): string {
-  let masked = "";
-  let copied = 0;
+function namedSecrets(text: string): Span[] {
+  const spans: Span[] = [];
+  let end = 0;
   for (const { 0: lead, 1: name, index } of text.matchAll(NAME)) {
-    if (index < copied || !isSecretName(name)) continue;
-    VALUE.lastIndex = index + lead.length;
-    masked += text.slice(copied, VALUE.lastIndex) + MASK;
-    copied = VALUE.test(text) ? VALUE.lastIndex : text.length;
+    if (index < end || !isSecretName(name)) continue;
+    const start = VALUE.lastIndex = index + lead.length;
+    end = VALUE.test(text) ? VALUE.lastIndex : text.length;
+    spans.push([start, end]);
   }
-  return masked + text.slice(copied);
+  return spans;
 }
 
 /** Masks the passwords and secret parameters inside URLs and connection strings. */
 export function maskInside(text: string): string {
-  if (text.includes("PRIVATE KEY-----")) return MASK;
-  return maskUserInfo(maskPairs(text));
+  if (text.length > LONGEST_SHOWN || text.includes("PRIVATE KEY-----")) return MASK;
+  const spans = [...userSecrets(text), ...namedSecrets(text)].sort(([a], [b]) => a - b);
+  let masked = "";
+  let copied = 0;
+  for (const [start, end] of spans) {
+    if (start > copied) masked += text.slice(copied, start) + MASK;
+    copied = Math.max(copied, end);
+  }
+  return masked + text.slice(copied);
 }
 
 export function maskedText(key: string, { text, env }: Leaf): string {

@@ -11,7 +11,7 @@ export function withProfile(root: Node, name: string): Node {
   const section = name === "" ? undefined : find(root, name);
   if (root.kind !== "table" || section?.kind !== "table") return root;
   const keys = [...section.children].filter(([key]) => key !== OWN_VALUE);
-  return mergeTables(root, table(keys, originOf(root)));
+  return mergeTables(root, { ...root, children: new Map(keys) });
 }
 
 function merge(lower: Node | undefined, upper: Node): Node {
@@ -56,7 +56,13 @@ function mergeTables(lower: Table, upper: Table): Table {
     const dotted = node.kind === "table" ? dottedNames(lower, name) : [];
     const below = dotted.length > 0 ? find(lower, spelling) : lower.children.get(spelling);
     for (const absorbed of dotted) if (!changes.has(absorbed)) children.delete(absorbed);
-    children.set(spelling, merge(below, node));
+    // In INI a key and a section of the same name are two things.
+    const isBeside = lower.isDefaultSection && upper.isDefaultSection && node.kind === "leaf" &&
+      below?.kind === "table";
+    children.set(
+      spelling,
+      merge(below, isBeside ? table([[OWN_VALUE, node]], originOf(node)) : node),
+    );
   }
   return { ...lower, children, isDefaultSection: lower.isDefaultSection || upper.isDefaultSection };
 }

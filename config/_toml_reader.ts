@@ -24,21 +24,28 @@ export interface Block {
   end: number;
 }
 
-const TOKEN = /"""|'''|\\.|["'#[\]{},=.\n]/g;
+/** Strings and comments, whose content doesn't count, and the punctuation that does. */
+const TOKEN = new RegExp(
+  [
+    /"""[^"\\]*(?:(?:\\[^]|"(?!""))[^"\\]*)*"{0,5}/,
+    /'{3}[^']*(?:'(?!'')[^']*)*'{0,5}/,
+    /"[^"\\\n]*(?:\\.[^"\\\n]*)*"?/,
+    /'[^'\n]*'?/,
+    /#[^\n]*/,
+    /[[\]{},=.\n]/,
+  ].map((part) => part.source).join("|"),
+  "g",
+);
 
 /** The parser has no limit of its own, and would spend seconds and gigabytes on `[[[[…`. */
 function refuseDeepNesting({ text, source }: Input): void {
-  let closer = "";
   let depth = 0;
   let dots = 0;
   for (const { 0: token, index } of text.matchAll(TOKEN)) {
-    if (closer !== "") {
-      const endsLiteral = closer === "'" && token === "\\'";
-      if (token === closer || endsLiteral || (token === "\n" && closer.length === 1)) closer = "";
-    } else if (/^["'#]/.test(token)) closer = token === "#" ? "\n" : token;
-    else if (token === "[" || token === "{") depth++;
+    if (token === "[" || token === "{") depth++;
     else if (token === "]" || token === "}") depth--;
-    else dots = token === "." ? dots + 1 : 0;
+    else if (token === ".") dots++;
+    else if (token.length === 1) dots = 0;
     if (depth > MAX_DEPTH || dots > MAX_DEPTH) {
       throw tooDeep({ source, line: lineFinder(text)(index) });
     }

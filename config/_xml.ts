@@ -11,7 +11,7 @@ import {
   type Syntax,
   Unwritable,
 } from "./_syntax.ts";
-import { isIndex, list, type Node, OWN_VALUE, ownLeaf, type Table, withValue } from "./_tree.ts";
+import { isIndex, type Node, OWN_VALUE, ownLeaf, type Table, withValue } from "./_tree.ts";
 import {
   childElements,
   parseXmlTree,
@@ -81,8 +81,9 @@ function appendChild(text: string, parent: XmlElement, name: string, value: Node
   if (last && !startsLine(text, last.start)) {
     return appendContent(text, parent, writeElements(name, value, outer));
   }
-  const indent = last ? indentAt(text, last.start) : outer + INDENT;
-  const elements = writeElements(name, value, indent, indent.slice(outer.length) || INDENT);
+  const step = /\n([ \t]+)</.exec(text)?.[1] ?? INDENT;
+  const indent = last ? indentAt(text, last.start) : outer + step;
+  const elements = writeElements(name, value, indent, step);
   return appendContent(text, parent, `\n${indent}${elements}`, `\n${outer}`);
 }
 
@@ -134,7 +135,7 @@ function editElement(
     if (index >= matches.length) {
       const last = matches[matches.length - 1];
       const indent = indentAt(text, last.start);
-      const item = list([withValue(undefined, rest, value)], value);
+      const item = withValue(undefined, rest, value);
       return [insertAt(last.end, `\n${indent}${writeElements(name, item, indent)}`)];
     }
     matches = [matches[index]];

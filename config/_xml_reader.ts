@@ -45,7 +45,8 @@ export function rootOf({ text, source }: Input): XmlElement | undefined {
     // `pos` counts code points, and the rest of the message quotes the file, secrets and all.
     const offset = Array.from(text).slice(0, error.pos).join("").length;
     const [reason] = error.message.split(/ \(line |: &/, 1);
-    if (reason.startsWith("Root element is missing") && offset >= text.length) return undefined;
+    const hasNoRoot = reason.startsWith("Root element is missing") && offset >= text.length;
+    if (hasNoRoot && !text.startsWith("<?xml")) return undefined;
     const line = lineFinder(text)(Math.min(offset, text.trimEnd().length));
     throw errorAt("syntax", { source, line }, `not valid XML: ${reason}`);
   }

@@ -1,0 +1,48 @@
+import assert from "node:assert/strict";
+import { parseConfig } from "./mod.ts";
+import { assertEdit } from "./testdata/helpers.ts";
+
+Deno.test("TOML's values keep their type, and dates stay text", async () => {
+  const cfg = await parseConfig(
+    'n = 1_000\nh = 0xff\nf = -inf\nd = 1979-05-27T07:32:00-08:00\n"a.b" = 1\n[[s]]\n[s.t]\nu = 1\n[[s]]',
+    "toml",
+  );
+  assert.deepEqual(cfg.toObject(), {
+    n: 1000,
+    h: 255,
+    f: -Infinity,
+    d: "1979-05-27T07:32:00-08:00",
+    "a.b": 1,
+    s: [{ t: { u: 1 } }, {}],
+  });
+  await assert.rejects(parseConfig("a = 1\na = 2", "toml"), { code: "syntax", line: 2 });
+});
+
+Deno.test("brackets and dots in TOML's strings and comments are not nesting", async () => {
+  const noise = "[{.".repeat(200);
+  const text =
+    `a = '\\' # ${noise}\nb = "\\"${noise}"\nc = '''\n${noise}\\'''\nd = """\n${noise}""""\n` +
+    `e = '''\n${noise}'''`;
+  assert.equal((await parseConfig(text, "toml")).entries().length, 5);
+});
+
+Deno.test("saving TOML changes only what was set", async () => {
+  await assertEdit(
+    "toml",
+    "# top\na = 'x' # one\nb.c = 0xff\n\n# about d\n[d]\n  e = { f.g = 1 } # two\n\n[[s]]\nh = 1\n\n[x.y]\n",
+    {
+      a: "y",
+      "b.d": [1],
+      "d.e.f.h": 2,
+      "d.n": 1.5,
+      "s.0.i": 2,
+      "s.1.h": 3,
+      "x.y.z": "",
+      "t.u": true,
+    },
+    "# top\na = 'y' # one\nb.c = 0xff\nb.d = [1]\n\n# about d\n[d]\n  e = { f.g = 1, f.h = 2 } # two\n" +
+      '  n = 1.5\n\n[[s]]\nh = 1\ni = 2\n\n[[s]]\nh = 3\n\n[x.y]\nz = ""\n\n[t]\nu = true\n',
+  );
+  await assertEdit("toml", "[[s]]\na = 1\n[t]\n", { s: [{ b: 2 }] }, "[[s]]\nb = 2\n[t]\n");
+  await assertEdit("toml", "[[s]]\na = 1\n[t]\n", { s: [] }, "s = []\n\n[t]\n");
+});

@@ -1,0 +1,199 @@
+import assert from "node:assert/strict";
+import { Buffer } from "node:buffer";
+import { readFileSync } from "node:fs";
+import { eventually, freePort, run } from "../_tools/programs.ts";
+import { startEtcd } from "../_tools/servers.ts";
+import { recordingLogger, tempDir, testWith } from "../_tools/testing.ts";
+import { etcdSource, loadConfig } from "./mod.ts";
+import { fixture, runScript } from "./testdata/helpers.ts";
+import { etcdClient, startRelay } from "./testdata/etcd.ts";
+
+const timeout = "30s";
+
+Deno.test("etcd options are checked at once, and never shown", () => {
+  const bad = [
+    '{"password": "hunter2"',
+    "null",
+    "{}",
+    '{"endpoints": ["a:1"], "dial-timeout": "5s"}',
+    { endpoints: ["http://me:hunter2@a:1"] },
+    { endpoints: "a:1", timeout: 0 },
+    { endpoints: "a:1", password: "hunter2" },
+    { endpoints: "http://a:1", tls: {} },
+  ];
+  for (const options of bad) {
+    assert.throws(() => etcdSource(options), (error) => {
+      return error.code === "invalid_option" && !Deno.inspect(error).includes("hunter2");
+    });
+  }
+  const source = etcdSource({ endpoints: "a:1", username: "me", password: "hunter2" });
+  assert.doesNotMatch(Deno.inspect(source), /hunter2/);
+});
+
+Deno.test("etcd that is down at the start is a clear error, and the process exits", async () => {
+  const endpoints = [`127.0.0.1:${await freePort()}`];
+  const json = JSON.stringify({ endpoints, username: "a", password: "b", "dial-timeout": 3e8 });
+  await assert.rejects(loadConfig(etcdSource(json)), {
+    code: "unavailable",
+    message: new RegExp(`${endpoints[0]} within 300 ms`),
+  });
+  const signal = AbortSignal.timeout(50);
+  await assert.rejects(loadConfig(etcdSource({ endpoints, timeout }), { signal }), {
+    name: "TimeoutError",
+  });
+  assert.equal(await runScript("exits.ts", ["-A"], { args: [json] }), "unavailable\n");
+});
+
+testWith(["etcd"], "etcd as a source", async (t) => {
+  await using server = await startEtcd();
+  using etcd = await etcdClient(server.url);
+  const open = (prefix, options, endpoints = [server.url]) =>
+    loadConfig(etcdSource({ endpoints, prefix, timeout }), {
+      logger: recordingLogger(),
+      ...options,
+    });
+
+  await t.step("keys are stored as plain text, split on slashes", async () => {
+    await etcd.put("/app2/other").value("x");
+    await etcd.put("/app/db").value("on");
+    await etcd.put("/app/binary").value(Buffer.from([0xff]));
+    const logger = recordingLogger();
+    await using cfg = await open("/app", { logger });
+    await cfg.set("db", { port: 5432, ssl: true, hosts: ["a", "b", "c"] });
+    await cfg.set("db.hosts", ["d", "e"]);
+    await assert.rejects(cfg.set("a/b", 1), { code: "cannot_set" });
+    assert.deepEqual({ ...await etcd.getAll().prefix("/app/db").strings() }, {
+      "/app/db": "on",
+      "/app/db/hosts/0": "d",
+      "/app/db/hosts/1": "e",
+      "/app/db/port": "5432",
+      "/app/db/ssl": "true",
+    });
+    assert.deepEqual(Object.keys(cfg.toObject()), ["db"]);
+    assert.match(logger.lines.join(), /"\/app\/binary".*not UTF-8/);
+  });
+
+  await t.step("changes and deletions arrive, over a file's values", async () => {
+    const source = etcdSource({ endpoints: server.url, prefix: "/layer/", timeout });
+    await using cfg = await loadConfig([fixture("sample.ini"), source]);
+    const heard = [];
+    cfg.onChange("db.host", (value) => heard.push(value));
+    await etcd.put("/layer/db/host").value("remote");
+    await etcd.put("/layer/db/host").value("remote");
+    await etcd.delete().key("/layer/db/host");
+    await Promise.all([cfg.set("db.host", "x"), cfg.set("db.host", "y")]);
+    assert.deepEqual(heard, ["remote", "localhost", "x", "y"]);
+  });
+
+  await t.step("a member that is down is passed over", async () => {
+    await using cfg = await open("/app/", {}, [`127.0.0.1:${await freePort()}`, server.url]);
+    assert.equal(cfg.int("db.port"), 5432);
+  });
+
+  await t.step(
+    "changes made while cut off are replayed, or read anew after a compaction",
+    async () => {
+      await using relay = await startRelay(server.port);
+      await etcd.put("/cut/gone").value("x");
+      await using cfg = await open("/cut/", {}, [relay.url]);
+      const heard = [];
+      cfg.onChange("a", (value) => heard.push(value));
+      relay.cut();
+      for (const value of ["1", "2"]) await etcd.put("/cut/a").value(value);
+      relay.mend();
+      await eventually(() => heard.length === 2);
+      relay.cut();
+      await etcd.delete().key("/cut/gone");
+      await etcd.put("/cut/a").value("3");
+      const { header } = await etcd.put("/cut/a").value("4");
+      await etcd.kv.compact({ revision: header.revision, physical: true });
+      relay.mend();
+      await eventually(() => heard.length === 3);
+      await etcd.put("/cut/a").value("5");
+      await eventually(() => heard.length === 4);
+      assert.deepEqual([heard, cfg.toObject()], [["1", "2", "4", "5"], { a: "5" }]);
+    },
+  );
+
+  await t.step("close lets the process exit", async () => {
+    const args = [
+      JSON.stringify({ endpoints: [server.url], prefix: "/exit", "dial-timeout": 3e10 }),
+    ];
+    const flags = ["--allow-net", "--allow-env", "--allow-read"];
+    assert.equal(await runScript("exits.ts", flags, { args }), "written\n");
+  });
+
+  await t.step("a frozen server fails a set in time", async () => {
+    const source = etcdSource({ endpoints: server.url, prefix: "/app/", timeout: "1s" });
+    await using cfg = await eventually(() => loadConfig(source, { logger: recordingLogger() }));
+    server.freeze();
+    await assert.rejects(cfg.set("x", 1), { code: "unavailable" }).finally(() => server.thaw());
+  });
+});
+
+testWith(["etcd"], "etcd with auth is followed through a kill and a restart", async () => {
+  await using server = await startEtcd(["--bcrypt-cost=4"]);
+  const auth = { username: "root", password: "hunter2" };
+  {
+    using admin = await etcdClient(server.url);
+    await admin.put("/app/a").value("1");
+    await admin.role("root").create();
+    await (await admin.user("root").create(auth.password)).addRole("root");
+    await admin.auth.authEnable();
+  }
+  const json = (fields) =>
+    JSON.stringify({ endpoints: [server.url], "dial-timeout": 3e10, ...fields });
+  for (const fields of [{}, { ...auth, password: "wrong-hunter2" }]) {
+    await assert.rejects(loadConfig(etcdSource(json(fields))), (error) => {
+      return error.code === "auth_failed" && !Deno.inspect(error).includes("hunter2");
+    });
+  }
+  const logger = recordingLogger();
+  await using cfg = await loadConfig(etcdSource(json(auth), { prefix: "/app" }), { logger });
+  const heard = [];
+  cfg.onChange("a", (value) => heard.push(value));
+  await server.kill();
+  await eventually(() => logger.lines.some((line) => line.startsWith("warn: Lost etcd")));
+  assert.equal(cfg.int("a"), 1);
+  await server.restart();
+  using etcd = await etcdClient(server.url, auth);
+  for (const value of ["2", "3"]) await etcd.put("/app/a").value(value);
+  await cfg.set("a", 4);
+  assert.deepEqual(heard, ["2", "3", "4"]);
+  assert.equal(await runScript("exits.ts", ["-A"], { args: [json(auth)] }), "written\n");
+});
+
+testWith(["etcd", "openssl"], "etcd over TLS, with a client certificate", async () => {
+  using dir = tempDir();
+  const certificate = (name, ...more) => {
+    const command =
+      `req -x509 -newkey rsa:2048 -nodes -days 2 -subj /CN=${name} -keyout ${name}.key`;
+    return run("openssl", [...command.split(" "), "-out", `${name}.crt`, ...more], {
+      cwd: dir.path,
+    });
+  };
+  await certificate("ca");
+  await certificate(
+    "leaf",
+    ..."-CA ca.crt -CAkey ca.key -addext basicConstraints=CA:FALSE".split(" "),
+    ..."-addext subjectAltName=IP:127.0.0.1".split(" "),
+  );
+  await using server = await startEtcd([
+    `--cert-file=${dir.join("leaf.crt")}`,
+    `--key-file=${dir.join("leaf.key")}`,
+    `--trusted-ca-file=${dir.join("ca.crt")}`,
+    "--client-cert-auth",
+  ], "https");
+  const [ca, cert, key] = ["ca.crt", "leaf.crt", "leaf.key"].map((name) =>
+    readFileSync(dir.join(name))
+  );
+  const endpoints = `127.0.0.1:${server.port}`;
+  const auth = { username: "me", password: "unused" };
+  await using cfg = await loadConfig(
+    etcdSource({ endpoints, timeout, ...auth, tls: { ca: `${ca}`, cert, key } }),
+  );
+  await cfg.set("a", 1);
+  assert.equal(cfg.int("a"), 1);
+  const untrusting = etcdSource({ endpoints, timeout: "1s", tls: { cert, key } });
+  await assert.rejects(loadConfig(untrusting), { code: "unavailable" });
+});
