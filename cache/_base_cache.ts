@@ -34,15 +34,22 @@ export class BaseCache<V> implements Cache<V> {
   }
 
   /** The value of `key`. `undefined` is the only miss. */
-  async get(key: string, options?: CacheCallOptions): Promise<V | undefined> {
-    this.#check(key, options);
+  get(key: string, options?: CacheCallOptions): Promise<V | undefined> {
     const { loader, store } = this.#stack;
-    if (loader) {
-      const value = loader.get(this.#stack, key, options);
-      return value instanceof Promise ? await untilAborted(value, options?.signal) : value;
+    // A key that is no string is never a hit, so it still meets the check below.
+    const hit = options === undefined && !store.closed ? store.driver.hit?.(key) : undefined;
+    if (hit !== undefined) {
+      if (loader) loader.stats.hits++;
+      return hit;
     }
-    const found = store.read(key);
-    return liveValue(found instanceof Promise ? await untilAborted(found, options?.signal) : found);
+    // Not `async`, which would wrap each answer in one more promise.
+    try {
+      this.#check(key, options);
+      const value = loader ? loader.get(this.#stack, key, options) : store.get(key);
+      return Promise.resolve(abortable(value, options));
+    } catch (error) {
+      return Promise.reject(error);
+    }
   }
 
   /** The values of `keys`, in the same order. */

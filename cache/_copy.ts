@@ -14,7 +14,7 @@ import {
 export interface Snapshot<V> {
   readonly value: V;
   /** `undefined` if the value can be handed out as it is. */
-  readonly copy: ((value: V) => V) | undefined;
+  readonly copy: (<T>(value: T) => T) | undefined;
   /** Set on a copy in which no class instance became a plain object. */
   readonly exact?: boolean;
 }

@@ -42,6 +42,11 @@ export interface Prepared<V> {
  */
 export interface Driver<V> {
   read(key: string): Awaitable<Entry<V> | undefined>;
+  /**
+   * A short cut for memory: the answer to `get`, if the key has a value without marks. It halves
+   * the time of a hit. `undefined` says nothing, and `read` follows.
+   */
+  hit?(key: string): Promise<V | undefined> | undefined;
   /** For a backend that has something better than one `read` per key. */
   readMany?(keys: readonly string[]): Promise<(Entry<V> | undefined)[]>;
   /** Throws if the value can't be stored. */

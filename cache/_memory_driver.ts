@@ -21,6 +21,8 @@ const SWEEP_BATCH = 20_000;
 interface Item<V> extends Queued<Item<V>>, Expiring {
   entry: Entry<V>;
   copy: Snapshot<V | undefined>["copy"];
+  /** The settled promise that hits share, if the value needs no copy. */
+  answer: Promise<V | undefined> | undefined;
 }
 
 export class MemoryDriver<V> implements Driver<V> {
@@ -59,6 +61,16 @@ export class MemoryDriver<V> implements Driver<V> {
     return { value: copy(entry.value), freshUntil: entry.freshUntil, tags: entry.tags };
   }
 
+  hit(key: string): Promise<V | undefined> | undefined {
+    const item = this.#find(key);
+    if (item === undefined) return undefined;
+    const { value, freshUntil, tags } = item.entry;
+    if (value === undefined || freshUntil !== undefined || tags !== undefined) return undefined;
+    this.hits++;
+    touch(item);
+    return item.copy ? Promise.resolve(item.copy(value)) : item.answer ??= Promise.resolve(value);
+  }
+
   prepare(key: string, value: V | undefined): Prepared<V> {
     const kept = this.#clone ? snapshot(value) : { value, copy: undefined };
     return {
@@ -87,6 +99,7 @@ export class MemoryDriver<V> implements Driver<V> {
     const value = sum as V;
     if (item && current !== undefined) {
       item.entry = { ...item.entry, value };
+      item.answer = undefined;
       touch(item);
     } else {
       this.#write(key, { value, copy: undefined }, { ttl });
@@ -133,6 +146,7 @@ export class MemoryDriver<V> implements Driver<V> {
     else item = this.#insert(key, entry);
     item.entry = entry;
     item.copy = copy;
+    item.answer = undefined;
     item.expires = ttl === Infinity ? Infinity : Date.now() + ttl;
     this.#expiries.update(item);
     if (ttl !== Infinity) this.#cancelSweep ??= MemoryDriver.#sweepLater(new WeakRef(this));
@@ -149,6 +163,7 @@ export class MemoryDriver<V> implements Driver<V> {
       key,
       entry,
       copy: undefined,
+      answer: undefined,
       expires: Infinity,
       heapIndex: -1,
       uses: 0,

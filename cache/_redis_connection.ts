@@ -3,6 +3,7 @@
 import { messageOf } from "../_internal/error.ts";
 import { after, withDeadline } from "../_internal/timers.ts";
 import { closedError, positiveMs } from "./_arguments.ts";
+import { type Cohort, Deadlines } from "./_deadlines.ts";
 import { createDialer, type Dialer } from "./_redis_dialer.ts";
 import { type ClusterNode, RedisLink, type Target } from "./_redis_link.ts";
 import { CacheError } from "./error.ts";
@@ -20,7 +21,8 @@ interface Call {
   readonly args: readonly string[];
   resolve(reply: unknown): void;
   reject(error: unknown): void;
-  cancelDeadline(): void;
+  /** Set while its caller waits. */
+  cohort?: Cohort<Call>;
   /** The link that it was sent on, while its caller waits. */
   link?: RedisLink;
   /** Set if it timed out after it was sent. */
@@ -28,10 +30,12 @@ interface Call {
 }
 
 export class RedisConnection {
-  readonly timeout: number;
+  readonly isCluster: boolean;
+  readonly #timeout: number;
   /** `undefined` if the client is the user's. */
   readonly #dialer: Dialer | undefined;
   readonly #label: string;
+  readonly #deadlines: Deadlines<Call>;
   /** Calls that wait for a server. Each leaves at its deadline, which bounds the queue. */
   readonly #held = new Set<Call>();
   /** Links that are connecting, or that were replaced and still owe answers. */
@@ -54,10 +58,12 @@ export class RedisConnection {
       const message = "Say where Redis is with exactly one of url, cluster, sentinel and client";
       throw new CacheError("invalid_argument", message);
     }
-    this.timeout = positiveMs("timeout", timeout);
+    this.#timeout = positiveMs("timeout", timeout);
+    this.#deadlines = new Deadlines(this.#timeout, (call) => this.#expire(call));
     if (client === undefined) this.#dialer = createDialer(options);
     else if (typeof client?.sendCommand === "function") this.#link = new RedisLink(client);
     else throw new CacheError("invalid_argument", "client must come from the redis package");
+    this.isCluster = cluster !== undefined || this.#link?.masters !== undefined;
     this.#label = this.#dialer?.label ?? "Redis";
   }
 
@@ -95,7 +101,7 @@ export class RedisConnection {
   /** Settles as `work` does, but within the timeout, and rejects only with a `CacheError`. */
   async within<T>(work: Promise<T>): Promise<T> {
     try {
-      return await withDeadline(work, this.timeout, () => this.#timedOut());
+      return await withDeadline(work, this.#timeout, () => this.#timedOut());
     } catch (error) {
       throw this.#failure(error);
     }
@@ -137,8 +143,8 @@ export class RedisConnection {
     // Before the deadline starts, because making a client blocks for a moment.
     if (!link) this.#redial();
     return new Promise((resolve, reject) => {
-      const cancelDeadline = after(this.timeout, () => this.#expire(call));
-      const call: Call = { target, args, resolve, reject, cancelDeadline };
+      const call: Call = { target, args, resolve, reject, cohort: undefined, link: undefined };
+      call.cohort = this.#deadlines.begin(call);
       if (link) this.#dispatch(call, link);
       else this.#hold(call);
     });
@@ -184,6 +190,7 @@ export class RedisConnection {
   }
 
   #expire(call: Call): void {
+    if (!call.cohort) return;
     const endOverdue = call.link?.markOverdue(call.target);
     if (!this.#link?.isReady) this.#gaveUp = true;
     this.#fail(call, this.#timedOut());
@@ -197,9 +204,9 @@ export class RedisConnection {
 
   /** Runs when the caller is answered, and again if an overdue command ends later. */
   #finish(call: Call): void {
-    const { link, endOverdue } = call;
-    call.cancelDeadline();
-    call.link = undefined;
+    const { cohort, link, endOverdue } = call;
+    if (cohort) this.#deadlines.end(cohort);
+    call.cohort = call.link = undefined;
     if (!link) this.#held.delete(call);
     else if (--link.active === 0 && this.#spare.delete(link)) link.destroy();
     if (endOverdue) {
@@ -234,7 +241,7 @@ export class RedisConnection {
     } else {
       this.#link = link;
       // A cluster client stays "ready" when it loses a node, so no call would ask for a new one.
-      link.onFault = () => link.masters && link === this.#link && this.#redial();
+      link.onFault = () => this.isCluster && link === this.#link && this.#redial();
       if (old?.active) this.#spare.add(old);
       else old?.destroy();
     }
@@ -242,7 +249,7 @@ export class RedisConnection {
   }
 
   #timedOut(): CacheError {
-    return new CacheError("timeout", `${this.#label} did not answer within ${this.timeout} ms`);
+    return new CacheError("timeout", `${this.#label} did not answer within ${this.#timeout} ms`);
   }
 
   #failure(cause: unknown): CacheError {

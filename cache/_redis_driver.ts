@@ -1,4 +1,3 @@
-import { messageOf } from "../_internal/error.ts";
 import {
   type Driver,
   type Entry,
@@ -10,6 +9,7 @@ import {
 import type { EntryFormat } from "./_entry_format.ts";
 import type { RedisConnection } from "./_redis_connection.ts";
 import type { Target } from "./_redis_link.ts";
+import { RedisReads } from "./_redis_reads.ts";
 import * as scripts from "./_redis_scripts.ts";
 
 const LOCK_SUFFIX = ":lock";
@@ -26,6 +26,7 @@ export class RedisDriver<V> implements Driver<V> {
   /** Each change is announced here as the origin, a space, and the key as JSON or `*` for all. */
   readonly channel: string;
   readonly #keyStart: string;
+  readonly #reads: RedisReads;
   /** Lets a `tiered` cache recognise its own announcements. */
   readonly #origin: string;
 
@@ -35,18 +36,15 @@ export class RedisDriver<V> implements Driver<V> {
     const prefix = escapeName(format.prefix);
     this.channel = `${prefix}:changes:w1`;
     this.#keyStart = `${prefix}:{`;
+    this.#reads = new RedisReads(connection);
     this.#origin = origin;
   }
 
   read(key: string): Promise<Entry<V> | undefined> {
-    const name = this.#nameOf(key);
-    return this.connection.send(name, ["GET", name]).then(
-      (text) => typeof text === "string" ? this.format.read(key, text) : undefined,
-      (error) => {
-        if (messageOf(error?.cause).startsWith("WRONGTYPE")) return this.format.reportDamage(key);
-        throw error;
-      },
-    );
+    return this.#reads.get(this.#nameOf(key), (reply) => {
+      if (reply === false) return this.format.reportDamage(key);
+      return reply === null ? undefined : this.format.read(key, reply);
+    });
   }
 
   /** The entry, and how long Redis will keep it. */
@@ -96,6 +94,7 @@ export class RedisDriver<V> implements Driver<V> {
   }
 
   close(): Promise<void> {
+    this.#reads.flush();
     return this.connection.close();
   }
 
@@ -119,6 +118,7 @@ export class RedisDriver<V> implements Driver<V> {
 
   #eval(script: string, key: string, args: string[]): Promise<unknown> {
     const name = this.#nameOf(key);
+    this.#reads.flush();
     return this.connection.send(name, ["EVAL", script, "2", name, name + LOCK_SUFFIX, ...args]);
   }
 
@@ -142,7 +142,7 @@ export class RedisDriver<V> implements Driver<V> {
   }
 }
 
-export function escapeName(name: string): string {
+function escapeName(name: string): string {
   return name.replace(UNSAFE, (char) => {
     const hex = char.charCodeAt(0).toString(16).toUpperCase();
     return hex.length === 2 ? `%${hex}` : `%u${hex}`;

@@ -15,7 +15,7 @@ export interface Stack<V> {
   /** From `randomExpire`: milliseconds to add to a TTL. */
   readonly offset?: () => number;
   /** From `writeThrough` and `writeDelete`: saves to the user's database. */
-  readonly save?: (key: string, value: V) => Promise<void>;
+  save?(key: string, value: V): Promise<void>;
   /** From `writeDelete`: what happens after `save`, in place of caching the value. */
   readonly evict?: (key: string) => Promise<void>;
   /** From `tagged`. */

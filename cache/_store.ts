@@ -3,6 +3,7 @@ import {
   type Awaitable,
   type Driver,
   type Entry,
+  liveValue,
   type Prepared,
   RESERVED_PREFIX,
   type TagStamps,
@@ -42,6 +43,13 @@ export class Store<V> {
     const found = this.driver.read(key);
     if (found instanceof Promise) return found.then((entry) => this.#checked(key, entry));
     return this.#checked(key, found);
+  }
+
+  /** The key's value, if it is fresh. */
+  get(key: string): Awaitable<V | undefined> {
+    const found = this.driver.read(key);
+    if (found instanceof Promise) return found.then((entry) => this.#valueOf(key, entry));
+    return this.#valueOf(key, found);
   }
 
   async readMany(keys: readonly string[]): Promise<(Entry<V> | undefined)[]> {
@@ -97,6 +105,11 @@ export class Store<V> {
   async outdatedVersion(stamps: TagStamps): Promise<string | undefined> {
     const versions = await Promise.all(stamps.map(([tag]) => this.#version(tag)));
     return stamps.find(([, version], index) => version !== versions[index])?.[1];
+  }
+
+  #valueOf(key: string, entry: Entry<V> | undefined): Awaitable<V | undefined> {
+    const checked = this.#checked(key, entry);
+    return checked instanceof Promise ? checked.then(liveValue) : liveValue(checked);
   }
 
   #checked(key: string, entry: Entry<V> | undefined): Awaitable<Entry<V> | undefined> {

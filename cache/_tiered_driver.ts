@@ -42,6 +42,10 @@ export class TieredDriver<V> implements Driver<V> {
     redis.beforeClose.add(() => this.subscription.close().then(() => this.#forgetAll()));
   }
 
+  hit(key: string): Promise<V | undefined> | undefined {
+    return this.subscription.live ? this.#memory.hit?.(key) : undefined;
+  }
+
   read(key: string): Awaitable<Entry<V> | undefined> {
     if (!this.subscription.live) return this.#redis.read(key);
     const near = this.#memory.read(key);

@@ -21,6 +21,13 @@ testEachStore("contract", {
     assert.equal(await cache.has("k"), false);
   },
 
+  async "many keys are read at once"(open) {
+    const cache = await open();
+    for (const n of [0, 199, 200, 400]) await cache.set(`k${n}`, n);
+    const values = await cache.getMany(times(401, (n) => `k${n}`));
+    assert.deepEqual(values, times(401, (n) => [0, 199, 200, 400].includes(n) ? n : undefined));
+  },
+
   async "rich values come back intact"(open) {
     const cache = await open();
     const value = {
@@ -121,7 +128,9 @@ testEachStore("contract", {
     const cache = await open();
     const sums = await Promise.all(times(30, () => cache.increment("n")));
     assert.deepEqual(sums.toSorted((a, b) => a - b), times(30, (n) => n + 1));
+    assert.equal(await cache.get("n"), 30);
     assert.equal(await cache.decrement("n", 40), -10);
+    assert.equal(await cache.get("n"), -10);
     assert.equal(await cache.decrement("zero", 0), 0);
     await cache.set("n", Number.MAX_SAFE_INTEGER - 1);
     assert.equal(await cache.increment("n"), Number.MAX_SAFE_INTEGER);

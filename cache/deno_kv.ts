@@ -11,8 +11,8 @@ import type { CacheStoreOptions } from "./codec.ts";
 export interface DenoKvLike {
   /** Reads one key. */
   get(key: readonly unknown[]): Promise<{ value: unknown; versionstamp: string | null }>;
-  /** Lists the keys under a prefix. */
-  list(selector: { prefix: readonly unknown[] }): AsyncIterable<{ key: readonly unknown[] }>;
+  /** Lists the keys under a `{ prefix }`. */
+  list(selector: object): AsyncIterable<{ key: readonly unknown[] }>;
   /** Starts a transaction. */
   atomic(): {
     check(check: { key: readonly unknown[]; versionstamp: string | null }): unknown;

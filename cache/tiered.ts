@@ -20,15 +20,16 @@ const memoriesInUse = new WeakSet<object>();
  * import { MemoryCache, RedisCache, tiered } from "@waggle/kit/cache";
  *
  * const redis = await RedisCache.connect<string>({ url: "redis://localhost:6379" });
- * await using cache = await tiered(new MemoryCache<string>(), redis);
+ * await using cache = await tiered(new MemoryCache(), redis);
  * await cache.set("motd", "Hello", { ttl: "1h" });
  * ```
  */
 export async function tiered<V>(
-  memory: MemoryCache<V>,
+  memory: MemoryCache,
   redis: RedisCache<V>,
 ): Promise<Cache<V> & AsyncDisposable> {
-  const near = memory instanceof MemoryCache ? ownStack<V>(memory)?.store : undefined;
+  // Memory is emptied below, and from then on holds only what comes from `redis`.
+  const near = memory instanceof MemoryCache ? ownStack(memory as Cache<V>)?.store : undefined;
   const far = redis instanceof RedisCache ? ownStack<V>(redis)?.store : undefined;
   if (!near || !(far?.driver instanceof RedisDriver)) {
     const message =

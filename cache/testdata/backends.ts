@@ -6,7 +6,8 @@ import { DenoKvCache, FileCache, MemoryCache, RedisCache, tiered } from "../mod.
 import { startCluster, startSentinel } from "./topologies.ts";
 
 const standalone = async (resources) => ({ url: resources.use(await startRedis()).url });
-const connect = (where) => (options) => RedisCache.connect({ ...where, timeout: "20s", ...options });
+const connect = (where) => (options) =>
+  RedisCache.connect({ ...where, timeout: "20s", ...options });
 const inTiers = (open) => async (options) => tiered(new MemoryCache(), await open(options));
 
 async function connected(resources, client) {

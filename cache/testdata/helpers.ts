@@ -42,7 +42,8 @@ export function manualLoader() {
       return call.promise;
     },
     /** Waits for the nth call, counted from 1. */
-    call: (n) => new Promise((resolve) => calls[n - 1] ? resolve(calls[n - 1]) : waiting.set(n, resolve)),
+    call: (n) =>
+      new Promise((resolve) => calls[n - 1] ? resolve(calls[n - 1]) : waiting.set(n, resolve)),
   };
 }
 

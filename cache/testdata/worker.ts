@@ -31,7 +31,9 @@ const jobs = {
 
     for (let round = 0; round < 25; round++) {
       await Promise.all([cache.increment("count", 3), cache.decrement("count")]);
-      if (await cache.set(`slot${round}`, 1, { onlyIf: "absent" })) await cache.increment("winners");
+      if (await cache.set(`slot${round}`, 1, { onlyIf: "absent" })) {
+        await cache.increment("winners");
+      }
     }
   },
   async hang() {
