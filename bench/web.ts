@@ -112,14 +112,16 @@ async function benchHttp(): Promise<void> {
     await requestsPerSecond(url);
     servers.push({ name, url, rates: [] as number[] });
   }
-  for (let round = 0; round < 9; round++) {
+  for (let round = 0; round < 13; round++) {
     for (const { url, rates } of servers) rates.push(await requestsPerSecond(url));
   }
   for (const { name, rates } of servers) row(name, `${Math.round(median(rates))} requests/s`);
-  const [bare, ours, theirs] = servers.map(({ rates }) => median(rates));
-  ratio("Waggle over bare Deno.serve", ours / bare, { atLeast: 0.85 });
-  ratio("Hono over bare Deno.serve", theirs / bare);
-  ratio("Waggle over Hono", ours / theirs, { atLeast: 1 });
+  // Ratios are taken within each round, because the machine's speed drifts between rounds.
+  const over = (a: number[], b: number[]): number => median(a.map((rate, at) => rate / b[at]));
+  const [bare, ours, theirs] = servers.map(({ rates }) => rates);
+  ratio("Waggle over bare Deno.serve", over(ours, bare), { atLeast: 0.85 });
+  ratio("Hono over bare Deno.serve", over(theirs, bare));
+  ratio("Waggle over Hono", over(ours, theirs), { atLeast: 1 });
 }
 
 /** Runs in a process of its own, which may call the garbage collector. */

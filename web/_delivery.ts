@@ -27,7 +27,7 @@ export function deliver(ctx: RequestContext, answer: Response): Awaitable<Respon
   const mustChange = ctx.usedHeaders !== undefined || answer.url !== "";
   const response = isOurs || !mustChange ? answer : changeable(answer);
   if (ctx.usedHeaders) addHeaders(response.headers, ctx.usedHeaders);
-  if (isOurs && ctx.needsLength && response.headers.has("content-type")) {
+  if (isOurs && ctx.needsLength) {
     response.headers.set("content-length", String(Buffer.byteLength(ctx.builtText ?? "")));
   }
   const encoded = settings.enableGzip

@@ -6,7 +6,14 @@ import { clientAddress, clientUrl, isSecure } from "./_client.ts";
 import { cookieLine, parseCookies } from "./_cookies.ts";
 import { CookieFlash } from "./_flash.ts";
 import { parseRequestPath, type RequestPath } from "./_request_path.ts";
-import { HTML, JSON_TYPE, redirectResponse, TEXT, textResponse } from "./_responses.ts";
+import {
+  HTML,
+  isWithoutBody,
+  JSON_TYPE,
+  redirectResponse,
+  TEXT,
+  textResponse,
+} from "./_responses.ts";
 import type { LiteralPath, Route } from "./_route_table.ts";
 import { controllerHandler } from "./_run_controller.ts";
 import type { Services } from "./_services.ts";
@@ -41,7 +48,7 @@ export class RequestContext implements Context {
   finished = false;
   isStatic = false;
   xsrfSkipped = false;
-  /** The last response that a builder made, and its body if that was kept. */
+  /** The last response with a body that a builder made, and that body if it was kept. */
   built: Response | undefined = undefined;
   builtText: string | undefined = undefined;
   /** `headers`, `session` and `flash`, if they were used. */
@@ -218,8 +225,10 @@ export class RequestContext implements Context {
   }
 
   #build(body: string, type: string, init: number | ResponseInit | undefined): Response {
+    const response = textResponse(body, type, init);
+    if (init !== undefined && isWithoutBody(response.status)) return response;
     this.builtText = body;
-    return this.built = textResponse(body, type, init);
+    return this.built = response;
   }
 
   #viewData(given: object | undefined): object {

@@ -56,15 +56,8 @@ export function targetOf(url: string): string {
   return url.slice(pathStart(url));
 }
 
-/** The path of a URL, as the client spelled it. */
-export function rawPathOf(url: string): string {
-  const start = pathStart(url);
-  const end = url.indexOf("?", start);
-  return url.slice(start, end === -1 ? url.length : end);
-}
-
-/** The search starts past the scheme's slashes, and within even the shortest host. */
-function pathStart(url: string): number {
+/** Where a URL's path begins. The search starts past the slashes of either scheme. */
+export function pathStart(url: string): number {
   const start = url.indexOf("/", "https://".length);
   return start === -1 ? url.length : start;
 }

@@ -9,7 +9,11 @@ export const JSON_TYPE = "application/json";
 
 // Bun adds the type of a string body only as it sends it, so filters would not see it.
 const STRINGS_HAVE_A_TYPE = !("Bun" in globalThis);
-const WITHOUT_BODY = [204, 205, 304];
+
+/** Whether a response of this status can have no body. */
+export function isWithoutBody(status: number): boolean {
+  return status === 204 || status === 205 || status === 304;
+}
 
 /** A response with a text body, of type `type` unless `init` names another. */
 export function textResponse(
@@ -26,7 +30,7 @@ export function textResponse(
     ? { status: init }
     : init;
   const headers = new Headers(given);
-  if (WITHOUT_BODY.includes(status)) return new Response(null, { status, statusText, headers });
+  if (isWithoutBody(status)) return new Response(null, { status, statusText, headers });
   if (!headers.has("content-type")) headers.set("content-type", type);
   return new Response(body, { status, statusText, headers });
 }

@@ -6,11 +6,12 @@ import type { RequestContext } from "./_request_context.ts";
 import {
   MAX_URL_LENGTH,
   parseRequestPath,
-  rawPathOf,
+  pathStart,
   type RequestPath,
   spellPath,
 } from "./_request_path.ts";
 import { ANY_METHOD, RouteTree } from "./_route_tree.ts";
+import { TextMap } from "./_text_map.ts";
 import type { Filter, Middleware, Params } from "./context.ts";
 import type { FilterPosition } from "./router.ts";
 
@@ -88,7 +89,7 @@ export class RouteTable {
   readonly filters: FilterEntry[] = [];
   readonly middleware: MiddlewareEntry[] = [];
   readonly #tree: RouteTree<Route>;
-  readonly #literals = new Map<string, LiteralPath>();
+  readonly #literals = new TextMap<LiteralPath>();
   readonly #methods = new Set(["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"]);
 
   constructor(caseSensitive: boolean) {
@@ -108,15 +109,19 @@ export class RouteTable {
     const texts = parsePattern(pattern).map((step) => step.kind === "literal" ? step.text : "");
     if (texts.includes("")) return;
     const spelled = spellPath(texts);
-    const literal = this.#literals.get(spelled) ??
-      { path: parseRequestPath(`http://host${spelled}`, this.caseSensitive), routes: new Map() };
+    const literal = this.#literals.get(spelled) ?? this.#literals.add(spelled, {
+      path: parseRequestPath(`http://host${spelled}`, this.caseSensitive),
+      routes: new Map(),
+    });
     for (const route of routes) literal.routes.set(route.method, route);
-    this.#literals.set(spelled, literal);
   }
 
   /** For a URL that spells a route's pattern exactly, one lookup saves parsing and searching. */
   literalAt(url: string): LiteralPath | undefined {
-    return url.length > MAX_URL_LENGTH ? undefined : this.#literals.get(rawPathOf(url));
+    if (url.length > MAX_URL_LENGTH) return undefined;
+    const start = pathStart(url);
+    const query = url.indexOf("?", start);
+    return this.#literals.get(url, start, query === -1 ? url.length : query);
   }
 
   /** Finds the route of a request, and writes its parameters into `params`. */

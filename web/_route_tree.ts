@@ -3,6 +3,7 @@ import { quote } from "../_internal/logger.ts";
 import { isOptional, namesOf, parsePattern, type Segment } from "./_pattern.ts";
 import { foldCase, joinSegments, type RequestPath } from "./_request_path.ts";
 import { compileSegment, type SegmentMatcher } from "./_segment_matcher.ts";
+import { TextMap } from "./_text_map.ts";
 import type { Params } from "./context.ts";
 import { HttpError } from "./http_error.ts";
 
@@ -21,7 +22,7 @@ interface Leaf<Target> {
 }
 
 class Node<Target> {
-  literals: Map<string, Node<Target>> | undefined = undefined;
+  literals: TextMap<Node<Target>> | undefined = undefined;
   typed: { matcher: SegmentMatcher; node: Node<Target> }[] = [];
   plain: Node<Target> | undefined = undefined;
   file: Node<Target> | undefined = undefined;
@@ -112,9 +113,8 @@ export class RouteTree<Target> {
   #child(parent: Node<Target>, segment: Segment): Node<Target> {
     if (segment.kind === "literal") {
       const key = this.#caseSensitive ? segment.text : foldCase(segment.text);
-      const node = parent.literals?.get(key) ?? new Node<Target>();
-      (parent.literals ??= new Map()).set(key, node);
-      return node;
+      parent.literals ??= new TextMap();
+      return parent.literals.get(key) ?? parent.literals.add(key, new Node());
     }
     if (segment.kind !== "typed") return parent[segment.kind] ??= new Node();
     const matcher = compileSegment(segment.parts, this.#caseSensitive);

@@ -87,6 +87,22 @@ export const SETTINGS: { [Name in keyof Settings]: [Kind<Settings[Name]>, Settin
   enableStaticLogs: [flag, false],
 };
 
+/** Every provider that Beego has. While no provider is in use, a file may name any of them. */
+export const BEEGO_PROVIDERS = oneOf([
+  "memory",
+  "file",
+  "redis",
+  "cookie",
+  "couchbase",
+  "ledis",
+  "memcache",
+  "mysql",
+  "postgresql",
+  "redis_cluster",
+  "redis_sentinel",
+  "ssdb",
+]);
+
 /** Flags of Beego's that ask for what Waggle does anyway. They are only checked. */
 export const ALWAYS_ON = ["CopyRequestBody", "ListenTCP4"];
 

@@ -4,7 +4,7 @@ import { optionalEnv } from "../_internal/runtime.ts";
 import { type Config, ConfigError } from "../config/mod.ts";
 import { redisOptions } from "./_redis_address.ts";
 import { flag, isRecord, type Kind } from "./_setting_kinds.ts";
-import { ALWAYS_ON, SETTINGS, UNSUPPORTED } from "./_setting_table.ts";
+import { ALWAYS_ON, BEEGO_PROVIDERS, SETTINGS, UNSUPPORTED } from "./_setting_table.ts";
 import { HttpError } from "./http_error.ts";
 import type { Settings, SettingsOptions } from "./settings.ts";
 
@@ -69,6 +69,11 @@ function parse<Value>(name: string, kind: Kind<Value>, given: Given): Value {
   throw badSetting(name, given, `must be ${kind.expected}${found}`);
 }
 
+function check(layers: Layer[], name: string, kind: Kind<unknown>): void {
+  const given = find(layers, name);
+  if (given) parse(name, kind, given);
+}
+
 function read<Name extends keyof Settings>(layers: Layer[], name: Name): Settings[Name] {
   const [kind, fallback] = SETTINGS[name];
   const given = find(layers, name);
@@ -94,10 +99,6 @@ function checkCombinations(settings: Settings, layers: Layer[]): void {
 }
 
 function warnOfUnsupported(layers: Layer[], logger: Logger): void {
-  for (const name of ALWAYS_ON) {
-    const given = find(layers, name);
-    if (given) parse(name, flag, given);
-  }
   for (const [name, kind, off, advice] of UNSUPPORTED) {
     const given = find(layers, name);
     // A section, such as `[domains]`, is the app's own and no setting of Beego's.
@@ -132,8 +133,9 @@ export function resolveSettings(
     enableHttps: code("httpsCertFile")?.value ? true : undefined,
   });
   const layers = [code, configLayer(profile), topLevel, implied];
-  // With a store at hand, it doesn't matter that a Beego file names a provider we don't have.
   const unused = hasSessionStore || !read(layers, "sessionOn") ? "sessionProvider" : undefined;
+  if (unused) check(layers, unused, BEEGO_PROVIDERS);
+  for (const name of ALWAYS_ON) check(layers, name, flag);
 
   const entries = (Object.keys(SETTINGS) as (keyof Settings)[])
     .map((name) => [name, read(name === unused ? [] : layers, name)]);

@@ -63,7 +63,7 @@ function fill(route: Route, values: Values): { path: string; used: string[] } | 
   const used: string[] = [];
   for (const segment of remember(parsed, route, () => parsePattern(route.pattern))) {
     const keys = namesOf(segment).map((name) => `:${name}`);
-    used.push(...keys);
+    used.push(...keys.filter((key) => values.has(key)));
     if (isOptional(segment) && keys.every((key) => !values.get(key))) continue;
     if (!keys.every((key) => values.has(key))) return undefined;
     const filled = fillSegment(segment, (name) => values.get(`:${name}`) ?? "");

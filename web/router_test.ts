@@ -109,6 +109,16 @@ Deno.test("the more specific route wins, in any order of registration", async ()
   );
 });
 
+Deno.test("paths whose hashes collide are still told apart", async () => {
+  const app = await createApp();
+  for (const path of ["/AaAa", "/BBBB"]) app.get(path, (ctx) => ctx.text(path));
+  for (const path of ["/AaAa", "/BBBB"]) {
+    assert.equal(await answer(app, path), `200 ${path}`);
+    assert.equal(await answer(app, `${path}/`), `200 ${path}`);
+  }
+  assert.equal((await ask(app, "/AaBB")).status, 404);
+});
+
 Deno.test("a dead end leaves no parameter behind", async () => {
   const app = await createApp();
   app.get("/:n:int/x", ok);

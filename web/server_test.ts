@@ -105,6 +105,17 @@ Deno.test("ctx.request can be copied and passed on to another server", async () 
   assert.equal(await (await fetch(`${url}/copy`, init)).text(), "body");
 });
 
+Deno.test("a WebSocket upgrade passes through, whatever else is on", async () => {
+  await using app = await createApp({ serverName: "hive", enableGzip: true });
+  app.get("/", (ctx) => {
+    const { socket, response } = Deno.upgradeWebSocket(ctx.request);
+    socket.onopen = () => socket.close(1000, "bye");
+    return response;
+  });
+  const socket = new WebSocket((await app.listen(LOOPBACK)).url.replace("http", "ws"));
+  assert.equal((await once(socket, "close"))[0].reason, "bye");
+});
+
 Deno.test("close lets a request and a stream finish, and takes no new connection", async () => {
   const [reached, released] = [gate(), gate()];
   const app = await createApp();
@@ -228,6 +239,9 @@ for (const signal of ["SIGTERM", "SIGINT"]) {
     const [url] = await child.waitFor(/http:\S+/);
     const page = fetch(url);
     await child.waitFor(/in flight/);
+    child.signal(signal);
+    // `deno task` and `npx` make one Ctrl-C arrive twice.
+    await child.waitFor(/draining/);
     child.signal(signal);
     assert.equal(await (await page).text(), "finished");
     assert.equal(await child.exited, 0);

@@ -87,6 +87,7 @@ Deno.test("a malformed setting stops the start and names its line", async () => 
     "enablexsrf = true",
     "sessionprovider = mysql",
     "sessionprovider = file",
+    "sessionprovider = reddis\nsessionon = false",
     "sessionproviderconfig = host:1,many,hunter2\nsessionprovider = redis",
   ];
   for (const line of bad) {

@@ -6,6 +6,8 @@ app.get("/", async (ctx) => {
   console.log("in flight");
   const isOpen = () => fetch(`${server.url}/probe`, { method: "HEAD" }).then(() => true, () => false);
   while (await isOpen()) await new Promise((resolve) => setTimeout(resolve, 20));
+  console.log("draining");
+  await new Promise((resolve) => setTimeout(resolve, 200));
   return ctx.text("finished");
 });
 const server = await app.listen({ hostname: "127.0.0.1", port: 0 });

@@ -1,0 +1,54 @@
+// Only type-checked: what the types of routes, filters, controllers and `bind` must infer.
+import * as v from "valibot";
+import { z } from "zod";
+import { MemoryCache } from "../../cache/mod.ts";
+import { Controller, cors, createApp, type Handler, type PathParams } from "../mod.ts";
+
+type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
+const params = <Pattern extends string, Expected>(same: Same<PathParams<Pattern>, Expected>) => same;
+
+params<"/user/:id:int/?:tab", { id: string; tab?: string }>(true);
+params<"/cms_:id([0-9]+)_:page.html", { id: string; page: string }>(true);
+params<"/:a((?:x|\\))+)/:b_:c_d:string", { a: string; b: string; c_d: string }>(true);
+params<"/jobs/:id\\:cancel/*/x", { id: string; splat: string }>(true);
+params<"/dl/*.*", { path: string; ext: string }>(true);
+params<"*", { splat: string }>(true);
+params<string, Record<string, string>>(true);
+
+class Blogs extends Controller {
+  title = "";
+  override async prepare() {
+    if (!await this.ctx.session.get("uid")) return this.ctx.redirect("/login");
+  }
+  show() {}
+}
+
+class Form {
+  Name = "";
+}
+
+const app = await createApp({ sessionStore: new MemoryCache(), sessionGcMaxLifetime: "1h" });
+const plain: Handler = (ctx) => ctx.text(ctx.params.anything);
+app.get("/a/?:b", plain);
+app.get("/", plain);
+app.filter("/*", "beforeRouter", cors({ origin: "*" }));
+app.filter("/*", "beforeRouter", (ctx) => ctx.dispatch(Blogs, "show"));
+app.filter("/*", "beforeRouter", async (ctx) => {
+  if (await ctx.session.get("uid") === undefined) return ctx.redirect("/login");
+});
+app.use(async (_ctx, next) => await next());
+app.group("/:shop", (shop) => shop.get("/:id", (ctx) => ctx.text(ctx.params.shop + ctx.params.id)));
+app.route("/blogs", Blogs, { get: "show" });
+app.mount("/inner", app);
+app.post("/bind", async (ctx) => {
+  const { age } = await ctx.bind(z.object({ age: z.coerce.number() }));
+  const { name } = await ctx.bind(v.object({ name: v.string() }));
+  return ctx.text(age.toFixed() + name.trim() + (await ctx.bind(Form)).Name.trim());
+});
+// @ts-expect-error: the pattern has no such parameter
+app.get("/:id", (ctx) => ctx.text(ctx.params.name));
+// @ts-expect-error: not a method
+app.route("/blogs", Blogs, { get: "title" });
+
+Deno.serve(app.fetch);
+export default app satisfies Deno.ServeDefaultExport;
