@@ -134,6 +134,18 @@ Deno.test("middleware wraps the whole request, errors and 404s included", async 
   }
 });
 
+Deno.test("middleware may set ctx.response, or leave next unawaited", async () => {
+  const app = await createApp();
+  app.use(async (ctx, next) => {
+    if (ctx.path === "/") return void next();
+    ctx.response = ctx.text(`[${await (await next()).text()}]`);
+  });
+  app.use((ctx, next) => ctx.path === "/short" ? ctx.text("short") : next());
+  app.get("/", (ctx) => new Promise((resolve) => setTimeout(() => resolve(ctx.text("late")))));
+  assert.equal(await answer(app, "/"), "200 late");
+  assert.equal(await answer(app, "/short"), "200 [short]");
+});
+
 Deno.test("Beego's login filter redirects until the session has a uid", async () => {
   for (
     const [pattern, position] of [["/*", "beforeRouter"], ["*", "afterStatic"], [

@@ -73,7 +73,8 @@ export class Runner {
     const fail = (error: unknown): Awaitable<Response> => this.#fail(ctx, error);
     const settle = (result: unknown): Awaitable<Response> => {
       if (result instanceof Response) return ctx.response = result;
-      if (inner) return ctx.finished && ctx.response ? ctx.response : inner;
+      // The middleware may not have awaited `next`. If it did, waiting again only costs time.
+      if (inner && !ctx.finished) return inner.then((response) => ctx.response ?? response);
       return ctx.response ?? fail(noResponse("A middleware neither returned one nor called next"));
     };
     try {
