@@ -52,6 +52,7 @@ export function createDialer(options: RedisConnectionOptions): Dialer {
     label: `Redis at ${addresses.map(({ host, port }) => `${host}:${port}`).join(", ")}`,
     async load(): Promise<() => RedisLink> {
       const { createClient, createCluster, createSentinel } = await import("redis");
+      const { isIP } = await import("node:net");
       return () => {
         const sockets = new AbortController();
         setMaxListeners(0, sockets.signal);
@@ -65,11 +66,10 @@ export function createDialer(options: RedisConnectionOptions): Dialer {
           return new RedisLink(client, sockets);
         }
         if (!sentinel) {
-          const client = createClient({
-            ...node,
-            database,
-            socket: { ...socket, ...addresses[0] },
-          });
+          // Hosted services pick the server by the TLS name, which Node does not send unasked.
+          const servername = first.tls && !isIP(first.host) ? { servername: first.host } : {};
+          const server = { ...socket, ...addresses[0], ...servername };
+          const client = createClient({ ...node, database, socket: server });
           return new RedisLink(client, sockets);
         }
         // Each dial starts at another sentinel, so that a frozen one can't block them all.

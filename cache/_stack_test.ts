@@ -107,6 +107,26 @@ Deno.test("a write through a pattern beside the loader wins too", async () => {
   }
 });
 
+Deno.test("a delete wins over a result that is already on its way to the store", async () => {
+  for (const [method, fromElsewhere] of [["delete", false], ["clear", false], ["delete", true]]) {
+    const own = ownCache();
+    const [sent, arrives] = [Promise.withResolvers(), Promise.withResolvers()];
+    const set = async (key, ...rest) => {
+      if (key === "k") await (sent.resolve(), arrives.promise);
+      return own.set(key, ...rest);
+    };
+    const cache = singleflight({ ...own, set }, { load: () => "v1", lock: fromElsewhere });
+    const reading = cache.get("k");
+    await sent.promise;
+    const writer = fromElsewhere ? singleflight(own, { lock: true }) : cache;
+    const deleting = method === "clear" ? writer.clear() : writer.delete("k");
+    await settle();
+    arrives.resolve();
+    await Promise.all([reading, deleting]);
+    assert.equal(await own.get("k"), undefined);
+  }
+});
+
 Deno.test("however calls interleave, no get gives a value older than a finished write", async () => {
   const steps = fc.array(fc.constantFrom("get", "set"), { minLength: 3, maxLength: 10 });
   const choices = [fc.constantFrom(writeThrough, writeDelete), fc.constantFrom(...LOADERS)];
