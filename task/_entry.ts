@@ -26,7 +26,7 @@ export class Entry implements Placement, Appointment {
   backend: SchedulerBackend;
   paused = false;
   dueAt = Infinity;
-  position = -1;
+  heapIndex = -1;
 
   readonly #timetable: Timetable;
   #started = false;
@@ -47,7 +47,7 @@ export class Entry implements Placement, Appointment {
 
   nextSlot(): number | undefined {
     if (!this.#started || this.paused) return undefined;
-    return this.position < 0 ? this.#slotAfter(Date.now()) : this.dueAt;
+    return this.heapIndex < 0 ? this.#slotAfter(Date.now()) : this.dueAt;
   }
 
   /** Begins with the first slot after `now`, or with the first `wake` if `asleep`. */
@@ -123,7 +123,7 @@ export class Entry implements Placement, Appointment {
   #book(time: number): void {
     if (!this.#started || !this.#awake || this.paused) return;
     const slot = this.#slotAfter(time);
-    if (this.position < 0 || slot < this.dueAt) this.#timetable.set(this, slot);
+    if (this.heapIndex < 0 || slot < this.dueAt) this.#timetable.set(this, slot);
   }
 
   #withdraw(): void {

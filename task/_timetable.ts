@@ -1,12 +1,11 @@
 // One timer over a heap of everything that is waiting for its time.
+import { Heap, type HeapItem } from "../_internal/heap.ts";
 import type { Timer } from "../_internal/timers.ts";
 
 /** Something that waits in a timetable. */
-export interface Appointment {
+export interface Appointment extends HeapItem {
   /** When it is due, in milliseconds since the epoch. Only the timetable writes this. */
   dueAt: number;
-  /** Its place in the heap, or -1. Only the timetable writes this. */
-  position: number;
   /** Of two that are due at once, the lower goes first. */
   readonly order: number;
   /** Called when it is due. Must move it to a later time or remove it. */
@@ -26,7 +25,7 @@ function isBefore(a: Appointment, b: Appointment): boolean {
 }
 
 export class Timetable {
-  readonly #heap: Appointment[] = [];
+  readonly #heap = new Heap(isBefore);
   #timer: Timer | undefined;
   #armedFor: number | undefined;
   #firing = false;
@@ -34,16 +33,12 @@ export class Timetable {
   /** Adds an appointment, or moves it. */
   set(appointment: Appointment, dueAt: number): void {
     appointment.dueAt = dueAt;
-    this.#place(appointment, appointment.position < 0 ? this.#heap.length : appointment.position);
+    this.#heap.update(appointment);
     this.#arm();
   }
 
   delete(appointment: Appointment): void {
-    const { position } = appointment;
-    if (position < 0) return;
-    appointment.position = -1;
-    const last = this.#heap.pop();
-    if (last && last !== appointment) this.#place(last, position);
+    this.#heap.remove(appointment);
     this.#arm();
   }
 
@@ -52,45 +47,21 @@ export class Timetable {
    * it is, slow tasks can't keep this going for ever.
    */
   fireDue(now: number = Date.now()): void {
-    const isDue = (): boolean => (this.#heap[0]?.dueAt ?? Infinity) <= now;
+    const isDue = (): boolean => (this.#heap.first?.dueAt ?? Infinity) <= now;
     this.#firing = true;
-    for (let count = 0; count < BATCH && isDue(); count++) this.#heap[0]?.fire();
+    for (let count = 0; count < BATCH && isDue(); count++) this.#heap.first?.fire();
     this.#firing = false;
     this.#arm({ afresh: true });
     if (isDue()) void Promise.resolve().then(() => this.fireDue(now));
   }
 
   #arm({ afresh = false } = {}): void {
-    const dueAt = this.#heap[0]?.dueAt;
+    const dueAt = this.#heap.first?.dueAt;
     if (this.#firing || (dueAt === this.#armedFor && !afresh)) return;
     clearTimeout(this.#timer);
     this.#armedFor = dueAt;
     if (dueAt === undefined) return;
     const wait = Math.max(0, Math.min(dueAt - Date.now(), LONGEST_NAP));
     this.#timer = setTimeout(() => this.fireDue(), wait);
-  }
-
-  /** Moves the hole at `position` up or down to where the appointment belongs, and fills it. */
-  #place(appointment: Appointment, position: number): void {
-    const heap = this.#heap;
-    const fill = (other: Appointment): void => {
-      const from = other.position;
-      heap[position] = other;
-      other.position = position;
-      position = from;
-    };
-    while (position > 0) {
-      const parent = heap[(position - 1) >> 1];
-      if (!parent || !isBefore(appointment, parent)) break;
-      fill(parent);
-    }
-    while (true) {
-      const left = heap[2 * position + 1];
-      const right = heap[2 * position + 2];
-      const child = left && right && isBefore(right, left) ? right : left;
-      if (!child || !isBefore(child, appointment)) break;
-      fill(child);
-    }
-    fill(appointment);
   }
 }
