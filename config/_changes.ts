@@ -20,6 +20,7 @@ import {
   OWN_VALUE,
   ownLeaf,
   sameValue,
+  withValue,
 } from "./_tree.ts";
 import { ConfigError } from "./error.ts";
 
@@ -83,6 +84,50 @@ function asWritten({ key, value }: Change, expanded: Leaf[], environment: Enviro
   });
 }
 
+/**
+ * Lists replace each other, so a change inside a list that comes from another source or profile
+ * becomes a change of the whole list. `isOwn` tells whether the list is written where `set` writes.
+ */
+export function withWholeLists(
+  root: Node,
+  changes: readonly Change[],
+  isOwn: (list: Change) => boolean,
+): Change[] {
+  const result = new Map<string, Change>();
+  for (const change of changes) {
+    const path = pathFor(root, change.key, change.names);
+    const { trail } = descend(root, path.slice(0, -1));
+    const depth = trail.findIndex((node) => node.kind === "list");
+    const names = path.slice(0, depth);
+    const list = { key: names.join("::"), names, value: trail[depth] };
+    if (depth === -1 || isOwn(list)) {
+      result.set(change.key, change);
+      continue;
+    }
+    refusing(change.key, () => targetOf(root, change));
+    const before = result.get(list.key)?.value ?? unexpanded(list);
+    result.set(list.key, { ...list, value: withValue(before, path.slice(depth), change.value) });
+  }
+  return [...result.values()];
+}
+
+function unexpanded({ key, value }: Change): Node {
+  return mapLeaves(value, (item) => {
+    if (item.template !== undefined) return leaf(item.template, { source: item.source });
+    if (item.env === undefined) return item;
+    throw cannotSet(key, `the variable ${quote(item.env)} overrides a part of it`);
+  });
+}
+
+/** Runs a step of setting `key`, and reports a format's refusal as a `ConfigError`. */
+export function refusing<T>(key: string, step: () => T): T {
+  try {
+    return step();
+  } catch (error) {
+    throw error instanceof Unwritable ? cannotSet(key, error.message, error.cause) : error;
+  }
+}
+
 /** Where a change goes in one source. Refuses one that would destroy other values. */
 export function targetOf(root: Node, { key, names, value }: Change, ownValues = false): string[] {
   const path = pathFor(root, key, names);
@@ -105,7 +150,7 @@ export function targetOf(root: Node, { key, names, value }: Change, ownValues = 
 }
 
 /** Whether `rest` asks for a second XML element beside `node`. */
-export function isNextItem(node: Node, rest: readonly string[]): boolean {
+function isNextItem(node: Node, rest: readonly string[]): boolean {
   return node.repeatable === true && rest[0] === "1";
 }
 
@@ -120,6 +165,7 @@ export function firstLoss(node: Node | undefined, value: Node, key = ""): string
   }
   const items = value.kind === "list" ? itemsOf(node) : undefined;
   if (value.kind === "list" && items?.length !== value.items.length) return key;
+  if (items && countValues(node) > countValues(value)) return key;
   if (value.kind === "table" && node.kind === "leaf" && node.text !== "") return key;
   for (const [name, child] of childrenOf(value)) {
     const found = items ? items[Number(name)] : descendOrFind(node, name);
@@ -127,6 +173,10 @@ export function firstLoss(node: Node | undefined, value: Node, key = ""): string
     if (loss !== undefined) return loss;
   }
   return undefined;
+}
+
+function countValues(node: Node): number {
+  return leavesOf(node).filter(([, { text }]) => text !== "").length;
 }
 
 function descendOrFind(node: Node, name: string): Node | undefined {

@@ -66,7 +66,7 @@ export const DURATION: Conversion<number> = scalar(
   },
 );
 
-export const STRINGS: Conversion<string[]> = {
+export const STRINGS: Conversion<readonly string[]> = {
   expected: "a list of text values",
   convert(node) {
     const texts = itemsOf(node)?.map((item) => ownLeaf(item)?.text);

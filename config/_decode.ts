@@ -40,6 +40,8 @@ const BY_TYPE: Readonly<Record<string, Conversion<unknown> | undefined>> = {
   boolean: BOOL,
 };
 
+const ORDINARY = { writable: true, enumerable: true, configurable: true };
+
 function failure(key: string, issues: ConfigIssue[]): ConfigError {
   const lines = issues.map(({ key, message, source, line }) => {
     const place = source === undefined ? "" : ` (${where({ source, line })})`;
@@ -121,13 +123,12 @@ function copyOf(example: unknown): unknown {
 function schemaInput(node: Node, made: object[]): unknown {
   if (node.kind === "leaf") return node.value;
   if (node.kind === "list") return node.items.map((item) => schemaInput(item, made));
-  const names = [...node.children.keys()];
   const object = Object.fromEntries(
-    names.map((name) => [name, schemaInput(fieldOf(node, name) ?? node, made)]),
+    fieldsOf(node).map(([name, field]) => [name, schemaInput(field, made)]),
   );
   const adopt = (name: string | symbol): boolean => {
     if (typeof name !== "string" || name in Object.prototype) return false;
-    const field = fieldOf(node, name);
+    const field = name === "" ? undefined : find(node, name);
     if (!field) return false;
     for (const other of [...spellingsOf(node, name), ...dottedNames(node, name)]) {
       delete object[other];
@@ -146,11 +147,15 @@ function schemaInput(node: Node, made: object[]): unknown {
   );
 }
 
-const ORDINARY = { writable: true, enumerable: true, configurable: true };
-
-function fieldOf(section: Table, name: string): Node | undefined {
-  const written = section.children.get(name);
-  return written && dottedNames(section, name).length === 0 ? written : find(section, name);
+/** The children of a section, where `pool.max` has joined a section `pool` that is beside it. */
+function fieldsOf(section: Table): [string, Node][] {
+  const fields = new Map(section.children);
+  for (const [name, child] of section.children) {
+    const dotted = child.kind === "table" && name !== "" ? dottedNames(section, name) : [];
+    if (dotted.length > 0) fields.set(name, find(section, name) ?? child);
+    for (const other of dotted) fields.delete(other);
+  }
+  return [...fields];
 }
 
 /** Some schema libraries quote the value that they refuse. */

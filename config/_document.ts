@@ -1,6 +1,6 @@
 // The text of one config file with its tree, and how a change is made to both.
 import { dirname, isAbsolute, join, resolve } from "node:path";
-import { cannotSet, firstLoss, targetOf } from "./_changes.ts";
+import { firstLoss, refusing, targetOf } from "./_changes.ts";
 import { decode, encode, type Encoding } from "./_encoding.ts";
 import { type FileName, MAX_BYTES, readBytes, realPath, tooLarge } from "./_files.ts";
 import type { Change } from "./_layer.ts";
@@ -10,6 +10,12 @@ import { descend, errorAt, MAX_DEPTH, type Table, where } from "./_tree.ts";
 import { ConfigError } from "./error.ts";
 
 const MAX_INCLUDES = 1000;
+const PASTED: readonly [RegExp, string][] = [
+  [/^```/m, "a Markdown code fence"],
+  [/[\u00a0\u2000-\u200b\u202f\u3000]/, "a non-breaking or other unusual space"],
+  [/[‘’“”]/, "curly quotes"],
+  [/[：＝，]/, "full-width punctuation"],
+];
 
 /** Gives the text of an included file. */
 export type ReadText = (file: FileName) => string;
@@ -75,6 +81,18 @@ function inputOf(content: Content, read: ReadText): Input {
   return open(content.file, content.text, [], []);
 }
 
+/** Names what a word processor or a web page may have left near a syntax error. */
+function withPastingHint(error: ConfigError, { text, source }: Input): ConfigError {
+  const { code, line } = error;
+  if (code !== "syntax" || line === undefined || error.source !== source) return error;
+  // A parser may notice the problem only on the next line.
+  const nearby = text.split("\n", line).slice(-2).join("\n");
+  const [, found] = PASTED.find(([pattern]) => pattern.test(nearby)) ?? [];
+  if (!found) return error;
+  const message = `${error.message} (this line or the one before has ${found})`;
+  return new ConfigError(code, message, { source, line });
+}
+
 export function parseDocument(content: Content, read: ReadText): Document {
   const included = new Map<string, string>();
   const input = inputOf(content, (file) => {
@@ -82,7 +100,11 @@ export function parseDocument(content: Content, read: ReadText): Document {
     included.set(file.path, text);
     return text;
   });
-  return { ...content, root: content.syntax.parse(input), included };
+  try {
+    return { ...content, root: content.syntax.parse(input), included };
+  } catch (error) {
+    throw error instanceof ConfigError ? withPastingHint(error, input) : error;
+  }
 }
 
 /** Applies splices, whose offsets count each line end as one character, to the file's own text. */
@@ -121,7 +143,7 @@ export function parseWritten(content: Content, read: ReadText): Document {
 export function editDocument(document: Document, change: Change): Document {
   const { syntax, root } = document;
   const read: ReadText = ({ path }) => document.included.get(path) ?? "";
-  try {
+  return refusing(change.key, () => {
     const path = targetOf(root, change, syntax.ownValues);
     const { node, rest } = descend(root, path);
     const { value } = change;
@@ -132,7 +154,5 @@ export function editDocument(document: Document, change: Change): Document {
     if (edited.text.length > MAX_BYTES) throw tooLarge(document.file.source);
     if (firstLoss(find(edited.root, change.key), value) === undefined) return edited;
     throw new Unwritable("in this file's format it would not read back the same");
-  } catch (error) {
-    throw error instanceof Unwritable ? cannotSet(change.key, error.message, error.cause) : error;
-  }
+  });
 }

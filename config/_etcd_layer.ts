@@ -1,12 +1,12 @@
 // The keys under an etcd prefix as one layer of a config.
 import { messageOf } from "../_internal/error.ts";
-import { cannotSet, firstLoss, targetOf } from "./_changes.ts";
+import { cannotSet, firstLoss, refusing, targetOf } from "./_changes.ts";
 import type { EtcdSettings } from "./_etcd_client.ts";
 import { EtcdMirror } from "./_etcd_mirror.ts";
 import { FlatTree } from "./_flat_tree.ts";
 import type { Change, Layer, LayerContext } from "./_layer.ts";
 import { find } from "./_lookup.ts";
-import { Unwritable } from "./_syntax.ts";
+
 import {
   childrenOf,
   descend,
@@ -104,11 +104,8 @@ export class EtcdLayer implements Layer {
   #plan(changes: readonly Change[]): Map<string, string | undefined> {
     const writes = new Map<string, string | undefined>();
     for (const change of changes) {
-      try {
-        for (const [key, value] of this.#writesOf(change)) writes.set(key, value);
-      } catch (error) {
-        throw error instanceof Unwritable ? cannotSet(change.key, error.message) : error;
-      }
+      const planned = refusing(change.key, () => this.#writesOf(change));
+      for (const [key, value] of planned) writes.set(key, value);
     }
     const values = new Map(this.#mirror.values);
     for (const [key, value] of writes) {
@@ -130,7 +127,10 @@ export class EtcdLayer implements Layer {
     const own = isReplaced && change.value.kind === "leaf" ? ownLeaf(node) : undefined;
     // An existing key keeps its spelling, such as a doubled or leading slash.
     if (own) return pairsOf(change.value, own.source.slice(SOURCE.length));
-    const old = isReplaced && node.kind !== "table" ? leavesOf(node) : [];
+    const isObsolete = isReplaced
+      ? node.kind !== "table"
+      : node.kind === "leaf" && node.text === "";
+    const old = isObsolete ? leavesOf(node) : [];
     const [first] = this.#mirror.values.keys();
     const start = this.#prefix || (first?.startsWith("/") ? "/" : "");
     return [

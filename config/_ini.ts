@@ -170,14 +170,35 @@ function insertPair(
   return hasStatements ? insertAt(0, `${pair}\n`) : appendLines(input.text, pair);
 }
 
+/** Removes the headers and pairs of the sections at and below `path`. */
+function removeSections(input: Input, path: readonly string[]): Splice[] {
+  const prefix = `${path.join(".")}.`.toLowerCase();
+  const removals: Splice[] = [];
+  let inside = false;
+  for (const line of linesOf(input)) {
+    if (line.kind === "section") {
+      inside = `${line.path.join(".")}.`.toLowerCase().startsWith(prefix);
+    }
+    if (!inside || line.kind === "include") continue;
+    const end = Math.min(lineEnd(input.text, line.end) + 1, input.text.length);
+    removals.push({ start: line.start, end, text: "" });
+  }
+  return removals;
+}
+
 function edit(input: Input, root: Table, path: readonly string[], value: Node): Splice[] {
   const { node, rest } = descend(root, path);
   const text = flatText(value);
+  const removals = rest.length === 0 && node.kind === "list" ? removeSections(input, path) : [];
   if (text === undefined) {
-    return [appendLines(input.text, writeBlocks(value, path).join("\n\n"), { gap: true })];
+    const blocks = writeBlocks(value, path).join("\n\n");
+    if (removals.length > 0) return removals.with(0, { ...removals[0], text: `${blocks}\n` });
+    return [appendLines(input.text, blocks, { gap: true })];
   }
   const old = rest.length === 0 ? ownLeaf(node) : undefined;
-  if (old?.source !== input.source) return [insertPair(input, path, text, old !== undefined)];
+  if (old?.source !== input.source) {
+    return [insertPair(input, path, text, old !== undefined), ...removals];
+  }
   const { start, end } = spanOf(old);
   if (start < end) return [replace(old, writeValue(text, input.text[start] === '"'))];
   const space = input.text[start - 2] === " " ? " " : "";

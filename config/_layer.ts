@@ -29,3 +29,8 @@ export interface LayerContext {
   /** To be called once `root` has been replaced. */
   changed(): void;
 }
+
+/** The layer that `set` writes to. */
+export function writableLayer(layers: readonly Layer[]): Layer | undefined {
+  return layers.findLast((layer) => layer.set);
+}

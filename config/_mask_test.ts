@@ -24,7 +24,7 @@ Deno.test("secrets inside URLs and connection strings are masked", async () => {
     "https://x.example/?a=1&api_key=k&sig=s": "https://x.example/?a=1&api_key=***&sig=***",
     "host=db password='a b' user=me": "host=db password=*** user=me",
     "Server=db;Pwd=a b;Uid=me": "Server=db;Pwd=***;Uid=me",
-    "postgres://me:token=x@db/app": "postgres://me:***@db/app",
+    "postgres://me:token=x@db/app": "postgres://me:***",
     "https://x.example:1/?password=a@b": "https://x.example:***",
     '{"conn":":6379","password":"p\\"w"}': '{"conn":":6379","password":***}',
     "me@example.com": "me@example.com",

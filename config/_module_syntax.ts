@@ -1,11 +1,13 @@
 // Makes a format of a `{ parse, stringify }` module.
 import { messageOf } from "../_internal/error.ts";
-import { oneLine } from "../_internal/logger.ts";
+import { oneLine, quote } from "../_internal/logger.ts";
+import { firstLoss } from "./_changes.ts";
 import { maskInside } from "./_mask.ts";
 import { fromPlain } from "./_plain.ts";
 import { type Input, requireTable, type Syntax, Unwritable } from "./_syntax.ts";
 import {
   childOf,
+  childrenOf,
   descend,
   list,
   type Node,
@@ -14,7 +16,6 @@ import {
   ownLeaf,
   type Table,
   table,
-  toPlainObject,
   where,
   withValue,
 } from "./_tree.ts";
@@ -25,7 +26,7 @@ const XML_ROOT = "config";
 
 /** How a module's objects differ from a config's tree. */
 interface Shape {
-  read(document: Table): Node;
+  read(document: Node): Node;
   /** Where the module's document keeps the value at `path`. */
   pathIn(document: Table, path: readonly string[]): readonly string[];
   write(root: Table): Table;
@@ -65,6 +66,17 @@ function readElement(node: Node): Node {
   return (element.children.size === 1 && ownLeaf(element)) || element;
 }
 
+function toModuleValue(node: Node): unknown {
+  if (node.kind === "leaf") return node.date ?? node.value;
+  return node.kind === "list" ? node.items.map(toModuleValue) : toModuleObject(node);
+}
+
+function toModuleObject(node: Node): object {
+  return Object.fromEntries(
+    Array.from(childrenOf(node), ([name, child]) => [name, toModuleValue(child)]),
+  );
+}
+
 export function moduleSyntax(name: string, format: ConfigFormat): Syntax {
   const shape = name === "xml" ? XML : PLAIN;
 
@@ -83,7 +95,7 @@ export function moduleSyntax(name: string, format: ConfigFormat): Syntax {
 
   function write(document: Node): string {
     try {
-      return format.stringify(toPlainObject(document));
+      return format.stringify(toModuleObject(document));
     } catch (cause) {
       throw new Unwritable(`the registered ${name} format can't write it`, { cause });
     }
@@ -93,7 +105,13 @@ export function moduleSyntax(name: string, format: ConfigFormat): Syntax {
     parse: (input) => requireTable(shape.read(parseDocument(input)), input),
     edit(input, _, path, value) {
       const document = parseDocument(input);
-      const text = write(withValue(document, shape.pathIn(document, path), value));
+      const edited = withValue(document, shape.pathIn(document, path), value);
+      const text = write(edited);
+      // The whole file is written anew, so any of its values could suffer.
+      const lost = firstLoss(shape.read(parseDocument({ ...input, text })), shape.read(edited));
+      if (lost !== undefined) {
+        throw new Unwritable(`the registered ${name} format would change ${quote(lost)}`);
+      }
       return [{ start: 0, end: input.text.length, text }];
     },
     stringify: (root) => write(shape.write(root)),

@@ -5,7 +5,7 @@ import { Environment } from "./_environment.ts";
 import { FileLayer } from "./_file_layer.ts";
 import { fileName } from "./_files.ts";
 import { formatOfFile, loadSyntax, unknownFormat } from "./_formats.ts";
-import type { Layer, LayerContext } from "./_layer.ts";
+import { type Layer, type LayerContext, writableLayer } from "./_layer.ts";
 import { closeLayers, type Sources } from "./_store.ts";
 import { ConfigError } from "./error.ts";
 import type { ConfigSource, ExternalSource } from "./source.ts";
@@ -63,7 +63,7 @@ export async function openSources(
       layers.push(await openLayer(each, options, context));
       options.signal?.throwIfAborted();
     }
-    if (!layers.some((layer) => layer.set)) {
+    if (!writableLayer(layers)) {
       // Gives `set` a place to write.
       layers.unshift(FileLayer.fromText("", await loadSyntax("json"), context));
     }

@@ -48,7 +48,8 @@ export function fromPlain(root: unknown, origin: Origin): Node {
   }
 
   function convertObject(value: object, depth: number): Node {
-    if (value instanceof Date || value instanceof URL) return leaf(value.toJSON(), origin);
+    if (value instanceof Date) return { ...leaf(value.toJSON(), origin), date: value };
+    if (value instanceof URL) return leaf(value.href, origin);
     if (Array.isArray(value) || value instanceof Set) {
       return list(Array.from(value, (item) => convert(item, depth)), origin);
     }

@@ -3,7 +3,7 @@ import { quote } from "../_internal/logger.ts";
 import { type Conversion, isEmpty, mismatch } from "./_convert.ts";
 import { nearestKey } from "./_suggest.ts";
 import { leavesOf, type Node, originOf, OWN_VALUE, ownLeaf, toPlain, where } from "./_tree.ts";
-import { sectionOf, type View } from "./_view.ts";
+import { type Converted, sectionOf, type View } from "./_view.ts";
 import { ConfigError } from "./error.ts";
 import type { ConfigExplanation } from "./types.ts";
 
@@ -28,17 +28,27 @@ export function required(view: View, key: string): Node {
   return node;
 }
 
+function isBy<T>(conversion: Conversion<T>, result?: Converted<unknown>): result is Converted<T> {
+  return result?.conversion === conversion;
+}
+
 export function read<T>(
   view: View,
   key: string,
   conversion: Conversion<T>,
   fallback: T | undefined,
 ): T {
-  const node = view.find(key);
+  const slot = view.slot(key);
+  const { node, converted } = slot;
+  if (isBy(conversion, converted)) return converted.value;
   if (fallback !== undefined && (!node || isEmpty(node))) return fallback;
   if (!node) throw missing(view, key);
   const value = conversion.convert(node);
-  if (value !== undefined) return value;
+  if (value !== undefined) {
+    // What an empty value gives depends on the fallback.
+    if (!isEmpty(node)) slot.converted = { conversion, value };
+    return value;
+  }
   const error = malformed(view.fullKey(key), node, conversion.expected);
   if (fallback === undefined) throw error;
   view.store.warnOnce(`${error.message}; using the fallback`);

@@ -7,14 +7,14 @@ import { UTF8 } from "./_encoding.ts";
 import { FileLayer } from "./_file_layer.ts";
 import { type FileName, realPath, writeAtomically } from "./_files.ts";
 import { formatOfFile, loadSyntax, unknownFormat } from "./_formats.ts";
-import type { Layer } from "./_layer.ts";
+import { type Layer, writableLayer } from "./_layer.ts";
 import { mergeAll } from "./_merge.ts";
 import { type Syntax, Unwritable } from "./_syntax.ts";
 import { leavesOf, type Node, type Table, table } from "./_tree.ts";
 import { ConfigError } from "./error.ts";
 
 export function saveInPlace(layers: readonly Layer[]): void {
-  const last = layers.findLast((layer) => layer.set);
+  const last = writableLayer(layers);
   if (!(last instanceof FileLayer)) return;
   if (!last.file) {
     throw new ConfigError("invalid_option", "This config came from no file: give `save` a path");
@@ -25,7 +25,7 @@ export function saveInPlace(layers: readonly Layer[]): void {
 export async function saveAs(layers: readonly Layer[], target: FileName): Promise<void> {
   const files = layers.filter((layer) => layer instanceof FileLayer);
   const own = files.find(({ file }) => file && realPath(file.path) === realPath(target.path));
-  if (own?.file && own === layers.findLast((layer) => layer.set)) return own.save(own.file);
+  if (own?.file && own === writableLayer(layers)) return own.save(own.file);
 
   const trees = layers.flatMap((layer) => layer.written ?? []);
   const last = files.at(-1);

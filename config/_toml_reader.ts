@@ -1,19 +1,18 @@
 // Builds a tree from toml-eslint-parser's syntax tree.
 import { type AST, ParseError, parseTOML } from "toml-eslint-parser";
 import { type Input, lineFinder } from "./_syntax.ts";
+import { scanToml } from "./_toml_scanner.ts";
 import {
   childOf,
   errorAt,
   leaf,
   list,
-  MAX_DEPTH,
   narrow,
   type Node,
   originOf,
   type Place,
   type Table,
   table,
-  tooDeep,
 } from "./_tree.ts";
 
 /** A `[header]` with its pairs, or the pairs before the first header. */
@@ -24,55 +23,34 @@ export interface Block {
   end: number;
 }
 
-/** Strings and comments, whose content doesn't count, and the punctuation that does. */
-const TOKEN = new RegExp(
-  [
-    /"""[^"\\]*(?:(?:\\[^]|"(?!""))[^"\\]*)*"{0,5}/,
-    /'{3}[^']*(?:'(?!'')[^']*)*'{0,5}/,
-    /"[^"\\\n]*(?:\\.[^"\\\n]*)*"?/,
-    /'[^'\n]*'?/,
-    /#[^\n]*/,
-    /[[\]{},=.\n]/,
-  ].map((part) => part.source).join("|"),
-  "g",
-);
+export function readToml(input: Input): { root: Table; blocks: Block[] } {
+  const { source } = input;
+  const { text, longStrings } = scanToml(input);
+  const lineAt = lineFinder(input.text);
 
-/** The parser has no limit of its own, and would spend seconds and gigabytes on `[[[[…`. */
-function refuseDeepNesting({ text, source }: Input): void {
-  let depth = 0;
-  let dots = 0;
-  for (const { 0: token, index } of text.matchAll(TOKEN)) {
-    if (token === "[" || token === "{") depth++;
-    else if (token === "]" || token === "}") depth--;
-    else if (token === ".") dots++;
-    else if (token.length === 1) dots = 0;
-    if (depth > MAX_DEPTH || dots > MAX_DEPTH) {
-      throw tooDeep({ source, line: lineFinder(text)(index) });
+  function statements(): (AST.TOMLKeyValue | AST.TOMLTable)[] {
+    try {
+      return parseTOML(text, { tomlVersion: "1.1" }).body[0].body;
+    } catch (error) {
+      if (error instanceof RangeError) {
+        throw errorAt("limit_exceeded", { source }, "a bare key or a number is too long");
+      }
+      if (!(error instanceof ParseError)) throw error;
+      const origin = { source, line: lineAt(error.index) };
+      throw errorAt("syntax", origin, `not valid TOML: ${error.message}`);
     }
   }
-}
 
-function statementsOf(input: Input): (AST.TOMLKeyValue | AST.TOMLTable)[] {
-  refuseDeepNesting(input);
-  try {
-    return parseTOML(input.text, { tomlVersion: "1.1" }).body[0].body;
-  } catch (error) {
-    if (!(error instanceof ParseError)) throw error;
-    const origin = { source: input.source, line: error.lineNumber };
-    throw errorAt("syntax", origin, `not valid TOML: ${error.message}`);
+  function nameOf(key: AST.TOMLBare | AST.TOMLQuoted): string {
+    return key.type === "TOMLBare" ? key.name : longStrings.get(key.range[1])?.value ?? key.value;
   }
-}
-
-function namesOf({ keys }: AST.TOMLKey): string[] {
-  return keys.map((key) => key.type === "TOMLBare" ? key.name : key.value);
-}
-
-export function readToml(input: Input): { root: Table; blocks: Block[] } {
-  const { text, source } = input;
 
   function valueOf(node: AST.TOMLContentNode): Node {
-    const [start, end] = node.range;
-    const place = { source, line: node.loc.start.line, start, end };
+    const [, end] = node.range;
+    const long = longStrings.get(end);
+    const start = long?.start ?? node.range[0];
+    const place = { source, line: lineAt(start), start, end };
+    if (long) return leaf(long.value, place);
     if (node.type === "TOMLArray") return list(node.elements.map(valueOf), place);
     if (node.type === "TOMLInlineTable") {
       const inline = table([], place);
@@ -99,7 +77,7 @@ export function readToml(input: Input): { root: Table; blocks: Block[] } {
   }
 
   function addPair(section: Node, pair: AST.TOMLKeyValue): void {
-    const names = namesOf(pair.key);
+    const names = pair.key.keys.map(nameOf);
     const value = valueOf(pair.value);
     const parent = reach(section, names.slice(0, -1), originOf(value));
     if (parent.kind === "table") parent.children.set(names[names.length - 1], value);
@@ -107,14 +85,14 @@ export function readToml(input: Input): { root: Table; blocks: Block[] } {
 
   const root = table([], { source });
   const blocks: Block[] = [{ path: [], start: 0, end: 0 }];
-  for (const statement of statementsOf(input)) {
+  for (const statement of statements()) {
     const [start, end] = statement.range;
     if (statement.type === "TOMLKeyValue") {
       addPair(root, statement);
       blocks[0].end = end;
       continue;
     }
-    const section = reach(root, statement.resolvedKey, { source, line: statement.loc.start.line });
+    const section = reach(root, statement.resolvedKey, { source, line: lineAt(start) });
     for (const pair of statement.body) addPair(section, pair);
     blocks.push({ path: statement.resolvedKey.map(String), start, end });
   }

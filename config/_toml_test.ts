@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import * as fc from "fast-check";
 import { parseConfig } from "./mod.ts";
 import { assertEdit } from "./testdata/helpers.ts";
 
@@ -45,4 +46,37 @@ Deno.test("saving TOML changes only what was set", async () => {
   );
   await assertEdit("toml", "[[s]]\na = 1\n[t]\n", { s: [{ b: 2 }] }, "[[s]]\nb = 2\n[t]\n");
   await assertEdit("toml", "[[s]]\na = 1\n[t]\n", { s: [] }, "s = []\n\n[t]\n");
+});
+
+Deno.test("a long TOML string reads like a short one", async () => {
+  const padding = "x".repeat(200_000);
+  const parts = [
+    "a",
+    "'",
+    '"',
+    "\n",
+    " ",
+    "\\n",
+    "\\\\",
+    '\\"',
+    "\\u00e9",
+    "\\U0001F600",
+    "\\\n ",
+    "\\q",
+  ];
+  const read = (text) =>
+    parseConfig(text, "toml").then((cfg) => cfg.toObject(), (error) => error.code);
+  const quotes = fc.constantFrom('"', "'", '"""', "'''");
+  await fc.assert(
+    fc.asyncProperty(
+      quotes,
+      fc.string({ unit: fc.constantFrom(...parts), maxLength: 4 }),
+      async (quote, body) => {
+        const short = await read(`a = ${quote}${body}x${quote}\nb = 1`);
+        const long = await read(`a = ${quote}${body}x${padding}${quote} #${padding}\nb = 1`);
+        assert.deepEqual(long, short.b ? { a: short.a + padding, b: 1 } : "syntax");
+      },
+    ),
+    { seed: 1, numRuns: 60 },
+  );
 });

@@ -36,6 +36,8 @@ export interface Leaf extends Place {
   env?: string;
   /** The text before `${…}` was expanded. */
   template?: string;
+  /** The date that a registered parser gave, which its writer gets back. */
+  date?: Date;
 }
 
 export interface List extends Place {

@@ -1,15 +1,29 @@
 // What one `Config` sees of its store: the whole of it, a section, or a profile.
-import type { Change } from "./_layer.ts";
+import { planChanges, withWholeLists } from "./_changes.ts";
+import type { Conversion } from "./_convert.ts";
+import { type Change, writableLayer } from "./_layer.ts";
 import { find, splitKey, withoutDefaultSection } from "./_lookup.ts";
 import { mergeAll, withProfile } from "./_merge.ts";
 import type { Store } from "./_store.ts";
 import { joinKey, type Node, table } from "./_tree.ts";
+import { ConfigError } from "./error.ts";
 
 /** Bounds the memory of a program that reads keys which its users choose. */
 const MAX_CACHED_KEYS = 10_000;
 const NOTHING = table([], { source: "<empty>" });
 
 export type Step = { sub: string } | { profile: string };
+
+/** What is known about a key. It makes a repeated read one map lookup, with no parsing. */
+export interface Slot {
+  node: Node | undefined;
+  converted: Converted<unknown> | undefined;
+}
+
+export interface Converted<T> {
+  conversion: Conversion<T>;
+  value: T;
+}
 
 export class View {
   readonly store: Store;
@@ -18,8 +32,7 @@ export class View {
   readonly #steps: readonly Step[];
   #version = -1;
   #root: Node | undefined;
-  /** Makes a repeated read one map lookup. `null` stands for a missing key. */
-  readonly #found = new Map<string, Node | null>();
+  readonly #slots = new Map<string, Slot>();
 
   constructor(store: Store, steps: readonly Step[] = []) {
     this.store = store;
@@ -37,14 +50,18 @@ export class View {
   }
 
   find(key: string): Node | undefined {
+    return this.slot(key).node;
+  }
+
+  slot(key: string): Slot {
     if (this.#version !== this.store.version) this.#refresh();
-    let node = this.#found.get(key);
-    if (node === undefined) {
-      if (this.#found.size >= MAX_CACHED_KEYS) this.#found.clear();
-      node = find(this.root, key) ?? null;
-      this.#found.set(key, node);
+    let slot = this.#slots.get(key);
+    if (!slot) {
+      if (this.#slots.size >= MAX_CACHED_KEYS) this.#slots.clear();
+      slot = { node: find(this.root, key), converted: undefined };
+      this.#slots.set(key, slot);
     }
-    return node ?? undefined;
+    return slot;
   }
 
   /** The key as it is written from the top of the config. */
@@ -52,8 +69,23 @@ export class View {
     return joinKey(this.prefix, key);
   }
 
+  async set(key: string, value: unknown): Promise<void> {
+    if (this.store.closed) throw new ConfigError("closed", "The config is closed", { key });
+    const { layers, environment } = this.store.sources;
+    const target = writableLayer(layers);
+    const isOwn = (list: Change): boolean => {
+      return find(target?.root, this.#toSource(list).key)?.kind === "list";
+    };
+    const changes = withWholeLists(
+      this.root,
+      planChanges(this.root, key, value, environment),
+      isOwn,
+    );
+    if (changes.length > 0) await target?.set?.(changes.map((change) => this.#toSource(change)));
+  }
+
   /** A change to this view as a change to the sources. Under a profile it goes to that section. */
-  toSource(change: Change): Change {
+  #toSource(change: Change): Change {
     return this.#allSteps().reduceRight(({ key, names, value }, step) => {
       const parent = "sub" in step ? step.sub : step.profile;
       if (parent === "") return { key, names, value };
@@ -80,7 +112,7 @@ export class View {
       layers = parents.flatMap((parent) => sectionOf(parent, step.sub) ?? []);
     });
     this.#root = mergeAll(layers);
-    this.#found.clear();
+    this.#slots.clear();
     this.#version = this.store.version;
   }
 }

@@ -75,11 +75,8 @@ function appendMember(text: string, parent: Node, member: [string, Node]): Splic
   const indent = columnOf(text, parent);
   let end = lineEnd(text, spanOf(parent).end);
   // The blank lines after a `|+` text are part of it.
-  if (/[|>]\d?\+/.test(text.slice(parent.start, end))) {
-    while (/^\n\n/.test(text.slice(end, end + 2))) {
-      end++;
-    }
-  }
+  const keepsBlankLines = /[|>]\d?\+/.test(text.slice(parent.start, end));
+  while (keepsBlankLines && text.startsWith("\n\n", end)) end++;
   return insertAt(end, `\n${indent}${blockMember(parent, member, indent)}`);
 }
 

@@ -8,11 +8,9 @@ import {
   getScalarValue,
   type MappingEvent,
   NOT_RESOLVED,
-  parseEvents,
   SCALAR_STYLE,
   type ScalarEvent,
   type SequenceEvent,
-  YAMLException,
 } from "js-yaml";
 import { MAX_REPEATED_VALUES, tooRepetitive } from "./_plain.ts";
 import { type Input, lineFinder, requireTable } from "./_syntax.ts";
@@ -21,7 +19,6 @@ import {
   type Leaf,
   leaf,
   list,
-  MAX_DEPTH,
   narrow,
   type Node,
   type Origin,
@@ -29,8 +26,8 @@ import {
   type Scalar,
   type Table,
   table,
-  tooDeep,
 } from "./_tree.ts";
+import { eventsOf } from "./_yaml_events.ts";
 
 const BLANKS_AND_COMMENTS = /(?:\s+|#.*)*/y;
 const TYPED_TAG = /^!!(?:int|float|bool|null)$/;
@@ -38,19 +35,6 @@ const NEUTRAL_TAG = /^!(?:!(?:str|binary|timestamp|map|seq|set|omap|pairs|merge)
 const INTEGER = /^(?:[+-]?\d+|0x[\da-f]+|0o[0-7]+)$/i;
 /** A long text counts as several values against the limit on aliases. */
 const CHARACTERS_PER_VALUE = 64;
-
-function eventsOf({ text, source }: Input): Event[] {
-  try {
-    // The parser counts scalars as a level too, and the exact limit is checked on the tree.
-    return parseEvents(text, { maxDepth: MAX_DEPTH + 2 });
-  } catch (error) {
-    if (!(error instanceof YAMLException)) throw error;
-    const origin = { source, line: (error.mark?.line ?? 0) + 1 };
-    if (error.reason.includes("maxDepth")) throw tooDeep(origin);
-    // The parser's own message quotes the lines around the error, secrets and all.
-    throw errorAt("syntax", origin, `not valid YAML: ${error.reason}`);
-  }
-}
 
 function scalarOf(value: unknown, text: string): Scalar {
   if (value === null || typeof value === "boolean") return value;
@@ -213,6 +197,9 @@ class Reader {
       const value = this.#node();
       const written = this.#text.slice(key.start, key.end);
       const name = key.value === null ? written : key.text;
+      if (/^\s/.test(written)) {
+        throw errorAt("syntax", key, "not valid YAML: only plain spaces can indent a key");
+      }
       if (written === "<<") {
         this.#mergeInto(mapping, value);
         continue;

@@ -81,3 +81,9 @@ Deno.test("setting through an alias or a merge leaves the anchor alone", async (
       "test: {<<: *base, port: 3}\nport: 4\n",
   );
 });
+
+Deno.test("a closing bracket may stand in its key's column", async () => {
+  const text = "a: [\n  1, # one\n]\nt: |\n  {\n  }\nb:\n  c: {\n    d: 2\n  }\n";
+  assert.deepEqual((await yaml(text)).toObject(), { a: [1], t: "{\n}\n", b: { c: { d: 2 } } });
+  await assertEdit("yaml", text, { "b.c.d": 3, e: 4 }, `${text.replace("2", "3")}e: 4\n`);
+});

@@ -1,6 +1,6 @@
 import { type Duration, DURATION_HINT, toMilliseconds } from "../_internal/duration.ts";
 import { quote } from "../_internal/logger.ts";
-import { planChanges } from "./_changes.ts";
+
 import * as conversions from "./_convert.ts";
 import { decodeByExample, decodeBySchema } from "./_decode.ts";
 import { fileName } from "./_files.ts";
@@ -64,7 +64,7 @@ export class Config {
 
   /** The items of a list, or the parts of a text between its semicolons. */
   strings(key: string, fallback?: readonly string[]): string[] {
-    return read(this.#view, key, conversions.STRINGS, fallback && [...fallback]);
+    return [...read(this.#view, key, conversions.STRINGS, fallback)];
   }
 
   /** A whole number that JavaScript holds exactly. For larger ones, use `bigint`. */
@@ -167,12 +167,7 @@ export class Config {
    * if the value would not read back the same.
    */
   async set(key: string, value: ConfigInput): Promise<void> {
-    const view = this.#view;
-    const { layers, environment } = view.store.sources;
-    if (view.store.closed) throw new ConfigError("closed", "The config is closed", { key });
-    const changes = planChanges(view.root, key, value, environment);
-    if (changes.length === 0) return;
-    await layers.findLast((layer) => layer.set)?.set?.(changes.map((each) => view.toSource(each)));
+    await this.#view.set(key, value);
   }
 
   /**

@@ -182,7 +182,27 @@ const suite = {
       assert.deepEqual([each.string("name"), each.string("prod.name")], ["café", "live"]);
     }
     await cfg.set("hosts", ["only"]);
-    assert.deepEqual((await reload()).strings("hosts"), ["only"]);
+    await cfg.set("servers", [{ port: "1" }, { port: "2" }]);
+    const again = await reload();
+    assert.deepEqual(again.strings("hosts"), ["only"]);
+    assert.deepEqual(again.raw("servers"), [{ port: "1" }, { port: "2" }]);
+  },
+
+  async "setting an item under a profile keeps the rest of its list"({ cfg, reload }) {
+    await cfg.profile("prod").set("servers.0", { host: "live", port: "1" });
+    const again = await reload();
+    assert.deepEqual(again.profile("prod").raw("servers"), [{ host: "live", port: "1" }, {
+      host: "two",
+    }]);
+    assert.equal(again.string("servers.0.host"), "one");
+  },
+
+  async "a long value is read and kept"({ cfg, reload }) {
+    const long = 'é\\"x'.repeat(50_000);
+    await cfg.set("name", long);
+    await cfg.set("code", "after");
+    const again = await reload();
+    assert.ok(again.string("name") === long && again.string("code") === "after");
   },
 
   async "any string comes back the same, or is refused"({ cfg, reload }) {

@@ -118,3 +118,16 @@ Deno.test("listeners hear changes in order when one of them sets", async () => {
   await cfg.set("a", 1);
   assert.deepEqual(heard, ["1", "2"]);
 });
+
+Deno.test("a syntax error names what pasting left behind", async () => {
+  const cases = [
+    ["yaml", "a: 1\nb:\u00a02\nc: 3", /unusual space/],
+    ["yaml", "a:\n\u00a0\u00a0b: 2", /only plain spaces/],
+    ["toml", "```toml\na = 1\n```", /code fence/],
+    ["json", "{“a”: 1}", /curly quotes/],
+    ["ini", "a＝1", /full-width/],
+  ];
+  for (const [format, text, message] of cases) {
+    await assert.rejects(parseConfig(text, format), { code: "syntax", message });
+  }
+});
