@@ -62,13 +62,13 @@ interface Call {
 }
 
 /**
- * gRPC sends the host as the TLS server name, and Deno refuses an IP address there. With a final
- * dot it passes, and the certificate is still checked against the address.
+ * gRPC sends the host as the TLS server name, and Deno refuses an IP address there. It takes one
+ * with a final dot, which it strips, and still checks the certificate against the address.
  */
-function serverNameOption(endpoint: string): Record<string, string> {
+function serverNameOf(endpoint: string, tls: EtcdTlsOptions | undefined): string | undefined {
   const { protocol, hostname } = new URL(endpoint);
-  const needsDot = protocol === "https:" && isIPv4(hostname);
-  return needsDot ? { "grpc.ssl_target_name_override": `${hostname}.` } : {};
+  const needsDot = "Deno" in globalThis && protocol === "https:" && isIPv4(hostname);
+  return tls?.serverName ?? (needsDot ? `${hostname}.` : undefined);
 }
 
 export class EtcdClient {
@@ -85,6 +85,7 @@ export class EtcdClient {
     this.#range = rangeOf(settings.prefix);
     this.#auth = settings.auth;
     this.#timeout = timeout;
+    const serverName = serverNameOf(endpoint, settings.tls);
     this.#etcd = new library.Etcd3({
       hosts: endpoint,
       credentials: settings.tls && credentialsOf(settings.tls),
@@ -92,7 +93,7 @@ export class EtcdClient {
         "grpc.max_receive_message_length": MAX_BYTES,
         // In the shared pool, a new client would inherit the growing back-off of an old one.
         "grpc.use_local_subchannel_pool": 1,
-        ...serverNameOption(endpoint),
+        ...(serverName && { "grpc.ssl_target_name_override": serverName }),
         // The library's own login opens a connection that ignores these options and is never closed.
         callInvocationTransformer: (call: Call) => {
           const isAnonymous = call.argument && this.#anonymous.has(call.argument);

@@ -18,10 +18,16 @@ const LAST_RETRY_MS = 1000;
 const PING_MS = 5000;
 const TOO_LARGE = /larger than max|request is too large|too many operations/i;
 
+const HINTS: Partial<Record<ConfigErrorCode, string>> = {
+  auth_failed: ". Check `username`, `password` and the user's roles",
+  invalid_option: ". For TLS on this runtime, use a host name or give `tls.serverName`",
+};
+
 const utf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 
 function codeFor(error: unknown): ConfigErrorCode {
   if (isAuthFailure(error)) return "auth_failed";
+  if (messageOf(error).includes("options.servername")) return "invalid_option";
   return TOO_LARGE.test(messageOf(error)) ? "limit_exceeded" : "unavailable";
 }
 
@@ -85,9 +91,7 @@ export class EtcdMirror {
     const code = codeFor(cause);
     const { endpoints, timeout } = this.#settings;
     const limit = code === "unavailable" ? ` within ${timeout} ms` : "";
-    const hint = code === "auth_failed"
-      ? ". Check `username`, `password` and the user's roles"
-      : "";
+    const hint = HINTS[code] ?? "";
     const message = `Can't ${action} etcd at ${endpoints.join(", ")}${limit}: ${messageOf(cause)}`;
     return new ConfigError(code, oneLine(message + hint), { cause, source: "etcd" });
   }

@@ -109,6 +109,14 @@ function keepOwner(path: string, { uid, gid }: fs.Stats): void {
   }
 }
 
+function discard(path: string): void {
+  try {
+    fs.unlinkSync(path);
+  } catch {
+    // The failure that made it needless is the one to report.
+  }
+}
+
 /**
  * Replaces a file in one step, through its link if it is one. A new file takes the mode of the
  * file at `model`, since it holds the same secrets.
@@ -132,7 +140,7 @@ export function writeAtomically(file: FileName, bytes: Uint8Array, model?: strin
     fs.chmodSync(temporary, mode & 0o7777);
     fs.renameSync(temporary, target);
   } catch (cause) {
-    if (created) fs.rmSync(temporary, { force: true });
+    if (created) discard(temporary);
     throw failure("write", file, cause);
   }
 }

@@ -73,7 +73,10 @@ function parse({ text, source }: Input): Table {
       add(leaf(isRounded ? narrow(BigInt(written)) : value, place, written));
     },
     onError(code, offset) {
-      const reason = printParseErrorCode(code).replace(/\B[A-Z]/g, " $&").toLowerCase();
+      const name = printParseErrorCode(code);
+      const reason = name === "InvalidSymbol"
+        ? "text outside double quotes (there is no NaN or Infinity either)"
+        : name.replace(/\B[A-Z]/g, " $&").toLowerCase();
       const last = text.trimEnd().length;
       const problem = `not valid JSON: ${reason}${offset >= last ? "; is the file cut off?" : ""}`;
       throw errorAt("syntax", { source, line: lineAt(Math.min(offset, last)) }, problem);

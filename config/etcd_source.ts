@@ -6,7 +6,7 @@ import type { ExternalSource } from "./source.ts";
 const DEFAULT_TIMEOUT_MS = 5000;
 const NANOSECONDS_PER_MS = 1e6;
 
-/** Certificates for etcd, each as PEM text or its bytes. */
+/** TLS settings for etcd. Each certificate or key is PEM text or its bytes. */
 export interface EtcdTlsOptions {
   /** The authority that signed the server's certificate. Defaults to the system's. */
   ca?: string | Uint8Array;
@@ -14,6 +14,8 @@ export interface EtcdTlsOptions {
   cert?: string | Uint8Array;
   /** The private key of `cert`. */
   key?: string | Uint8Array;
+  /** The name that the server's certificate must have. Defaults to the endpoint's host. */
+  serverName?: string;
 }
 
 /** Options of {@linkcode etcdSource}. */
@@ -70,6 +72,7 @@ function checkEndpoints({ endpoints = [], tls }: Partial<EtcdSourceOptions>): st
     if (!match) throw invalid("an endpoint is `host:port`, with no path, user or password in it");
     const [, scheme = tls ? "https://" : "http://", host, port = ":2379"] = match;
     if (tls && scheme === "http://") throw invalid("with `tls`, an endpoint can't be http://");
+    if (!URL.canParse(scheme + host + port)) throw invalid("an endpoint has a bad host or port");
     return scheme + host + port;
   });
 }

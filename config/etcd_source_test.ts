@@ -4,7 +4,7 @@ import { readFileSync } from "node:fs";
 import { eventually, freePort, run } from "../_tools/programs.ts";
 import { startEtcd } from "../_tools/servers.ts";
 import { recordingLogger, tempDir, testWith } from "../_tools/testing.ts";
-import { etcdSource, loadConfig } from "./mod.ts";
+import { config, etcdSource, initGlobalConfig, loadConfig } from "./mod.ts";
 import { fixture, runScript } from "./testdata/helpers.ts";
 import { etcdClient, startRelay } from "./testdata/etcd.ts";
 
@@ -18,6 +18,7 @@ Deno.test("etcd options are checked at once, and never shown", () => {
     '{"endpoints": ["a:1"], "dial-timeout": "5s"}',
     { endpoints: ["http://me:hunter2@a:1"] },
     { endpoints: "a:1", timeout: 0 },
+    { endpoints: "a:99999" },
     { endpoints: "a:1", password: "hunter2" },
     { endpoints: "http://a:1", tls: {} },
   ];
@@ -83,6 +84,14 @@ testWith(["etcd"], "etcd as a source", async (t) => {
     await etcd.delete().key("/layer/db/host");
     await Promise.all([cfg.set("db.host", "x"), cfg.set("db.host", "y")]);
     assert.deepEqual(heard, ["remote", "localhost", "x", "y"]);
+  });
+
+  await t.step("the global config takes Beego's JSON text", async () => {
+    await etcd.put("name").value("beego");
+    const json = JSON.stringify({ endpoints: [server.url], "dial-timeout": 3e10 });
+    await using _ = await initGlobalConfig(etcdSource(json), { logger: recordingLogger() });
+    assert.equal(config.string("name"), "beego");
+    assert.equal(config.int("app.db.port"), 5432);
   });
 
   await t.step("a member that is down is passed over", async () => {
@@ -176,7 +185,7 @@ testWith(["etcd", "openssl"], "etcd over TLS, with a client certificate", async 
   await certificate(
     "leaf",
     ..."-CA ca.crt -CAkey ca.key -addext basicConstraints=CA:FALSE".split(" "),
-    ..."-addext subjectAltName=IP:127.0.0.1".split(" "),
+    ..."-addext subjectAltName=IP:127.0.0.1,DNS:etcd.test".split(" "),
   );
   await using server = await startEtcd([
     `--cert-file=${dir.join("leaf.crt")}`,
@@ -194,6 +203,11 @@ testWith(["etcd", "openssl"], "etcd over TLS, with a client certificate", async 
   );
   await cfg.set("a", 1);
   assert.equal(cfg.int("a"), 1);
+  const named = (serverName, timeout) =>
+    loadConfig(etcdSource({ endpoints, timeout, tls: { ca, cert, key, serverName } }));
+  await using byName = await named("etcd.test", timeout);
+  assert.equal(byName.int("a"), 1);
+  await assert.rejects(named("other.test", "1s"), { code: "unavailable" });
   const untrusting = etcdSource({ endpoints, timeout: "1s", tls: { cert, key } });
   await assert.rejects(loadConfig(untrusting), { code: "unavailable" });
 });

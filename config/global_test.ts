@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { tempDir } from "../_tools/testing.ts";
-import { runScript } from "./testdata/helpers.ts";
+import { config, initGlobalConfig } from "./mod.ts";
+import { fixture, FORMATS, runScript } from "./testdata/helpers.ts";
 
 async function global(files, flags, args = []) {
   using dir = tempDir(files);
@@ -36,4 +37,13 @@ Deno.test("a placeholder needs permission for only its own variable", async () =
 Deno.test("initGlobalConfig replaces the sources under views and listeners", async () => {
   const files = { "app.toml": 'name = "a"\n[prod]\nname = "b"\ndb.host = "h"' };
   assert.equal(await global(files, ["-R"], ["init", "app.toml"]), "changed to b\nh true\n");
+});
+
+Deno.test("the global config takes every format, and outlives a failed load", async () => {
+  for (const format of FORMATS) {
+    assert.equal(await initGlobalConfig(fixture(`sample.${format}`)), config);
+    await assert.rejects(initGlobalConfig(`nothing.${format}`), { code: "not_found" });
+    assert.equal(config.string("name"), "café");
+    assert.equal(config.explain("name").source, fixture(`sample.${format}`));
+  }
 });
