@@ -2,11 +2,20 @@
 import type { Logger } from "../_internal/logger.ts";
 import { optionalEnv } from "../_internal/runtime.ts";
 import { sleep } from "../_internal/timers.ts";
-import type { Entry } from "./_entry.ts";
+import type { Entry, TimerScope } from "./_entry.ts";
 import { log } from "./_log.ts";
 import type { Slots } from "./_slots.ts";
 import type { Timetable } from "./_timetable.ts";
-import { type Cover, holds, merge, toDenoCron, utcCover, wakeUps } from "./_utc_cover.ts";
+import {
+  type Cover,
+  holds,
+  merge,
+  MINUTE,
+  startOfMinute,
+  toDenoCron,
+  utcCover,
+  wakeUps,
+} from "./_utc_cover.ts";
 
 type DenoCron = (
   name: string,
@@ -24,12 +33,13 @@ interface Alarm {
   ringing: number;
 }
 
-const MINUTE = 60_000;
 /** Deno takes about 100 jobs in a process, and Deploy's free plan takes 10. */
 const MAX_ALARMS = 10;
 /** How early or late, by this machine's clock, a handler may be called for its minute. */
 const MAX_EARLY = 1000;
 const MAX_LATE = 5 * MINUTE;
+/** How long Deno may need, after a handler returns, to be ready for the next minute's alarm. */
+const REARM_TIME = 50;
 
 const namesInUse = new Set<string>();
 
@@ -40,19 +50,20 @@ export function denoCron(): DenoCron | undefined {
 
 /** The Deno.cron jobs of one scheduler, from a `start` to the next `stop`. */
 export class Alarms {
-  /**
-   * Deploy runs many instances and calls the handler in one, so the others must not act by
-   * themselves. Anywhere else the timer also serves between alarms: it covers the minute of
-   * `start()`, and notices a suspend, which Deno.cron sleeps through.
-   */
-  readonly onlyInHandlers = Boolean(optionalEnv("DENO_DEPLOYMENT_ID"));
+  /** What the timer does for the tasks between their alarms. */
+  readonly timerScope: TimerScope;
   readonly #cron: DenoCron;
   readonly #timetable: Timetable;
   readonly #logger: Logger;
   readonly #alarms = new Set<Alarm>();
   readonly #alarmBySlots = new WeakMap<Slots, Alarm>();
 
-  constructor(cron: DenoCron, timetable: Timetable, logger: Logger) {
+  constructor(cron: DenoCron, timetable: Timetable, logger: Logger, { asked }: { asked: boolean }) {
+    // Deploy runs many instances and calls the handler in one, so the others must not act by
+    // themselves. Elsewhere the minute of `start()` has no alarm left, and where Deno.cron was not
+    // asked for, turning it on should not break fake timers or the noticing of a suspend.
+    if (optionalEnv("DENO_DEPLOYMENT_ID")) this.timerScope = "none";
+    else this.timerScope = asked ? "this minute" : "all";
     this.#cron = cron;
     this.#timetable = timetable;
     this.#logger = logger;
@@ -65,6 +76,7 @@ export class Alarms {
       const alarm = this.#alarmFor(entry.runner.slots);
       alarm.entries.add(entry);
       entry.backend = "deno";
+      entry.inHandler = alarm.ringing > 0;
       if (!newcomers.has(alarm)) newcomers.set(alarm, []);
       newcomers.get(alarm)?.push(entry);
     }
@@ -92,7 +104,7 @@ export class Alarms {
     for (const alarm of this.#alarms) {
       if (!alarm.entries.delete(entry) || alarm.entries.size > 0) continue;
       // Deploy would take no new job in its place, should the task come back.
-      if (this.onlyInHandlers && alarm.registered) continue;
+      if (this.timerScope === "none" && alarm.registered) continue;
       unregister(alarm);
       this.#alarms.delete(alarm);
     }
@@ -152,19 +164,19 @@ export class Alarms {
   async #ring(alarm: Alarm, signal: AbortSignal): Promise<void> {
     if (signal.aborted) return;
     const minute = minuteRungFor(alarm.cover);
-    const entries = [...alarm.entries];
     alarm.ringing++;
-    for (const entry of entries) entry.wake(minute);
+    for (const entry of alarm.entries) entry.wake(minute);
     this.#timetable.fireDue();
 
     while (true) {
+      const entries = [...alarm.entries];
       const runs = entries.flatMap((entry) => [...entry.runs].filter((run) => !run.isDecided));
       if (runs.length > 0) {
         await Promise.all(runs.map((run) => run.decided));
         continue;
       }
       // Deno skips the alarms that fall due while a handler is going, so this one serves them too.
-      const end = Math.max(minute, startOfMinute(Date.now())) + MINUTE;
+      const end = Math.max(minute, startOfMinute(Date.now() + REARM_TIME)) + MINUTE;
       const next = entries.reduce(
         (first, entry) => Math.min(first, entry.nextSlot() ?? first),
         end,
@@ -173,7 +185,7 @@ export class Alarms {
       await sleep(Math.min(next - Date.now(), MINUTE), signal).catch(() => {});
       this.#timetable.fireDue();
     }
-    if (--alarm.ringing === 0 && this.onlyInHandlers) {
+    if (--alarm.ringing === 0) {
       for (const entry of alarm.entries) entry.sleep();
     }
   }
@@ -191,10 +203,6 @@ function jobName(taskName: string): string {
   let name = base;
   for (let count = 2; namesInUse.has(name); count++) name = `${base} ${count}`;
   return name;
-}
-
-function startOfMinute(time: number): number {
-  return Math.floor(time / MINUTE) * MINUTE;
 }
 
 /** A handler is not told its minute, and a cold start may have used it up. */

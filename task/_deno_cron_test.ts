@@ -9,6 +9,7 @@ import { fakeTime, NOON, recorded, started } from "./testdata/fake_time.ts";
 const MINUTE = 60_000;
 const HOUR = 60 * MINUTE;
 const AUTO = { backend: "auto" };
+const DENO = { backend: "deno" };
 
 function startScript(name, flags, env = {}) {
   const path = fileURLToPath(new URL(`testdata/${name}`, import.meta.url));
@@ -29,7 +30,7 @@ Deno.test("auto follows whether Deno.cron exists, and deno insists on it", () =>
 
 Deno.test("the same tasks run at the same instants on timers, Deno.cron and Deploy", async () => {
   const results = [];
-  for (const [backend, deploy] of [["timer", false], ["deno", false], ["deno", true]]) {
+  for (const [backend, deploy] of [["timer"], ["auto"], ["deno"], ["auto", true]]) {
     // The day before New York skips an hour.
     using clock = fakeTime(Date.parse("2027-03-13T20:00:59.500Z"));
     using cron = fakeDenoCron({ deploy });
@@ -45,24 +46,76 @@ Deno.test("the same tasks run at the same instants on timers, Deno.cron and Depl
     await cron.pass(clock, 36 * HOUR);
     await scheduler.stop();
     assert.deepEqual([cron.jobs.size, clock.countTimers()], [0, 0]);
-    assert.ok(tasks.every((task) => task.starts.length >= 3 && task.status().backend === backend));
+    const used = backend === "timer" ? "timer" : "deno";
+    assert.ok(tasks.every((task) => task.starts.length >= 3 && task.status().backend === used));
     results.push(tasks.map(({ slots, starts }) => ({ slots, starts })));
   }
-  assert.deepEqual(results[1], results[0]);
-  assert.deepEqual(results[2], results[0]);
+  for (const result of results.slice(1)) assert.deepEqual(result, results[0]);
 });
 
 Deno.test("start registers at once, and runs the rest of its own minute", async () => {
   using clock = fakeTime(NOON + 51_000);
   using cron = fakeDenoCron();
   const task = recorded("*/4 * * * * *");
-  await using _scheduler = started([task], AUTO);
+  await using _scheduler = started([task], DENO);
   assert.deepEqual([...cron.jobs].map(([name, job]) => [name, job.schedule]), [[
     "waggle job",
     "* * * * *",
   ]]);
   await cron.pass(clock, 14_000);
   assert.deepEqual(task.starts, [52, 56, 60, 64]);
+});
+
+Deno.test("the deno backend waits for its alarms, where auto also keeps the timer", async () => {
+  for (const [options, starts, timers] of [[DENO, [30], 0], [AUTO, [30, 90, 150], 1]]) {
+    using clock = fakeTime();
+    using _cron = fakeDenoCron();
+    const task = recorded("30 * * * * *");
+    await using _scheduler = started([task], options);
+    await clock.tickAsync(3 * MINUTE);
+    assert.deepEqual([task.starts, clock.countTimers()], [starts, timers]);
+  }
+});
+
+Deno.test("an alarm that rings after a suspend gives one late run", async () => {
+  for (const options of [DENO, AUTO]) {
+    using clock = fakeTime(NOON, { monotonic: false });
+    using cron = fakeDenoCron();
+    const task = recorded("0 30 * * * *");
+    await using _scheduler = started([task], options);
+    clock.setSystemTime(NOON + 3 * HOUR);
+    await cron.jobs.get("waggle job").handler();
+    assert.deepEqual([task.slots, task.status().missed], [[2.5 * 3600], 2]);
+  }
+});
+
+Deno.test("a task that is added or resumed between alarms loses no slot", async () => {
+  for (const [deploy, takes] of [[false, 0], [false, HOUR], [true, HOUR]]) {
+    using clock = fakeTime(NOON - 1);
+    using cron = fakeDenoCron({ deploy });
+    const scheduler = started([recorded("0 * * * * *", { takes })], DENO);
+    await cron.pass(clock, 10_001);
+    const late = recorded("20,40 * * * * *", { name: "late" });
+    scheduler.add(late);
+    await cron.pass(clock, 40_000);
+    scheduler.pause("late");
+    await cron.pass(clock, 40_000);
+    scheduler.resume("late");
+    await cron.pass(clock, MINUTE);
+    await scheduler.stop({ signal: AbortSignal.abort() });
+    assert.deepEqual(late.starts, [20, 40, 100, 140]);
+  }
+});
+
+Deno.test("a handler that ends just before the next minute serves that minute too", async () => {
+  using clock = fakeTime();
+  using cron = fakeDenoCron({ deploy: true });
+  const task = recorded("0 0,1 12 * * *", { takes: MINUTE - 1 });
+  const scheduler = started([task], AUTO);
+  cron.jobs.get("waggle job").handler();
+  await clock.tickAsync(MINUTE);
+  await scheduler.stop({ signal: AbortSignal.abort() });
+  assert.deepEqual(task.starts, [0, 60]);
 });
 
 Deno.test("more than 100 tasks share ten jobs, whether added before or after start", async () => {

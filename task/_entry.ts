@@ -6,6 +6,7 @@ import type { Run } from "./_run.ts";
 import type { Placement, Runner } from "./_runner.ts";
 import { latestSlot } from "./_slots.ts";
 import type { Appointment, Timetable } from "./_timetable.ts";
+import { MINUTE, startOfMinute } from "./_utc_cover.ts";
 import type { SchedulerBackend } from "./status.ts";
 
 /** What the entries of one scheduler share. */
@@ -14,6 +15,9 @@ export interface Services {
   readonly logger: Logger;
   readonly replicas: Replicas | undefined;
 }
+
+/** The slots for which the timer waits while no handler of Deno.cron is going. */
+export type TimerScope = "all" | "this minute" | "none";
 
 let entriesMade = 0;
 
@@ -25,15 +29,17 @@ export class Entry implements Placement, Appointment {
   readonly order = entriesMade++;
   backend: SchedulerBackend;
   paused = false;
+  /** Whether the handler of its Deno.cron job is going. */
+  inHandler = false;
+  /** The slot that it waits for, on the timer or not. */
   dueAt = Infinity;
+  /** No slot up to this one may run (again), wherever the clock goes. */
+  doneUntil = -Infinity;
   heapIndex = -1;
 
   readonly #timetable: Timetable;
   #started = false;
-  /** Whether the timer serves this task now. On Deno Deploy it does so only inside a handler. */
-  #awake = false;
-  /** No slot up to this one may run (again), wherever the clock goes. */
-  #doneUntil = -Infinity;
+  #scope: TimerScope = "all";
   /** A slot that passed during a pause stays left out, even if its alarm rings afterwards. */
   #resumedAt = -Infinity;
 
@@ -50,10 +56,10 @@ export class Entry implements Placement, Appointment {
     return this.heapIndex < 0 ? this.#slotAfter(Date.now()) : this.dueAt;
   }
 
-  /** Begins with the first slot after `now`, or with the first `wake` if `asleep`. */
-  start(now: number, { asleep }: { asleep: boolean }): void {
+  /** Begins with the first slot after `now`. */
+  start(now: number, scope: TimerScope): void {
     this.#started = true;
-    this.#awake = !asleep;
+    this.#scope = scope;
     this.#book(now);
   }
 
@@ -76,13 +82,15 @@ export class Entry implements Placement, Appointment {
 
   /** An alarm rang for `minute`, which may have begun before this process was started for it. */
   wake(minute: number): void {
-    this.#awake = true;
+    // Where only handlers run tasks, an earlier slot may have been another instance's.
+    if (this.#scope === "none" && !this.inHandler) this.dueAt = Infinity;
+    this.inHandler = true;
     this.#book(Math.max(minute - 1, this.#resumedAt));
   }
 
   sleep(): void {
-    this.#awake = false;
-    this.#timetable.delete(this);
+    this.inHandler = false;
+    this.#waitFor(this.dueAt);
   }
 
   fire(): void {
@@ -98,8 +106,8 @@ export class Entry implements Placement, Appointment {
       runner.missed += missed;
       log(this.logger, "warn", `${runner.label} missed ${missed} of its runs, and runs once now`);
     }
-    this.#doneUntil = slot;
-    this.#timetable.set(this, next);
+    this.doneUntil = slot;
+    this.#waitFor(next);
     runner.runSlot(slot, this, replicas && ((signal) => replicas.claim(runner, slot, signal)));
   }
 
@@ -111,23 +119,32 @@ export class Entry implements Placement, Appointment {
       return log(this.logger, "warn", `${runner.label} can't catch up: ${reason}`);
     }
     const slot = latestSlot(runner.slots, now);
-    if (this.paused || slot <= this.#doneUntil) return;
+    if (this.paused || slot <= this.doneUntil) return;
     runner.runSlot(slot, this, (signal) => replicas.claimMissed(runner, slot, signal));
   }
 
   #slotAfter(time: number): number {
-    return this.runner.slots.next(Math.max(time, this.#doneUntil));
+    return this.runner.slots.next(Math.max(time, this.doneUntil));
   }
 
   /** Waits for the first slot after `time`, unless it already waits for an earlier one. */
   #book(time: number): void {
-    if (!this.#started || !this.#awake || this.paused) return;
-    const slot = this.#slotAfter(time);
-    if (this.heapIndex < 0 || slot < this.dueAt) this.#timetable.set(this, slot);
+    if (this.#started && !this.paused) this.#waitFor(Math.min(this.#slotAfter(time), this.dueAt));
+  }
+
+  #waitFor(slot: number): void {
+    this.dueAt = slot;
+    if (slot < this.#timerLimit()) this.#timetable.update(this);
+    else this.#timetable.remove(this);
+  }
+
+  #timerLimit(): number {
+    if (this.inHandler || this.#scope === "all") return Infinity;
+    return this.#scope === "none" ? -Infinity : startOfMinute(Date.now()) + MINUTE;
   }
 
   #withdraw(): void {
-    this.#timetable.delete(this);
+    this.#waitFor(Infinity);
     for (const run of this.runs) run.windDown();
   }
 }

@@ -175,6 +175,7 @@ export class Runner {
 
   async #execute(run: Run, logger: Logger): Promise<void> {
     const start = performance.now();
+    const startTime = Date.now();
     run.began = true;
     this.#running++;
     this.#runs++;
@@ -188,7 +189,9 @@ export class Runner {
       if (this.#errors.length > MAX_ERRORS) this.#errors.shift();
       throw error;
     } finally {
-      this.#lastDuration = performance.now() - start;
+      // The first clock stands still in a suspend and under most fake timers; the second can be
+      // set back.
+      this.#lastDuration = Math.max(performance.now() - start, Date.now() - startTime);
     }
   }
 

@@ -4,8 +4,8 @@ import type { Timer } from "../_internal/timers.ts";
 
 /** Something that waits in a timetable. */
 export interface Appointment extends HeapItem {
-  /** When it is due, in milliseconds since the epoch. Only the timetable writes this. */
-  dueAt: number;
+  /** When it is due, in milliseconds since the epoch. */
+  readonly dueAt: number;
   /** Of two that are due at once, the lower goes first. */
   readonly order: number;
   /** Called when it is due. Must move it to a later time or remove it. */
@@ -30,14 +30,13 @@ export class Timetable {
   #armedFor: number | undefined;
   #firing = false;
 
-  /** Adds an appointment, or moves it. */
-  set(appointment: Appointment, dueAt: number): void {
-    appointment.dueAt = dueAt;
+  /** Adds an appointment, or moves it after its `dueAt` changed. */
+  update(appointment: Appointment): void {
     this.#heap.update(appointment);
     this.#arm();
   }
 
-  delete(appointment: Appointment): void {
+  remove(appointment: Appointment): void {
     this.#heap.remove(appointment);
     this.#arm();
   }

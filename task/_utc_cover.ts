@@ -11,10 +11,14 @@ type Field = keyof typeof SIZES;
 /** Minutes in UTC. A date is in it if `days` or `weekdays` has it; Sunday is weekday 0. */
 export type Cover = Record<Field, Set<number>>;
 
-const MINUTE = 60_000;
+export const MINUTE = 60_000;
 const WEEK = 7 * DAY * 1000;
 /** Dates and weekdays repeat after 28 years, and with them the days on which clocks change. */
 const HORIZON = 28 * 366 * DAY;
+
+export function startOfMinute(time: number): number {
+  return Math.floor(time / MINUTE) * MINUTE;
+}
 
 function coverOf(values: (field: Field) => Iterable<number>): Cover {
   return {

@@ -6,7 +6,7 @@ import { Entry, type Services } from "./_entry.ts";
 import { choiceOption, durationOption, invalid } from "./_options.ts";
 import { Replicas } from "./_replicas.ts";
 import type { Run } from "./_run.ts";
-import { runnerOf } from "./_runner.ts";
+import { type Runner, runnerOf } from "./_runner.ts";
 import { Timetable } from "./_timetable.ts";
 import type { Coordinator } from "./coordinator.ts";
 import { TaskError } from "./error.ts";
@@ -42,7 +42,7 @@ const STOP_TIMEOUT = 30_000;
 const MIN_LEASE = 100;
 
 /**
- * Runs tasks when they are due. While it is started and has tasks, it keeps the process alive.
+ * Runs tasks when they are due. While a task is waiting for its time, it keeps the process alive.
  *
  * @example
  * ```ts
@@ -56,12 +56,14 @@ const MIN_LEASE = 100;
  * ```
  */
 export class Scheduler {
-  readonly #useDenoCron: boolean;
+  readonly #choice: "auto" | SchedulerBackend;
   readonly #catchUp: boolean;
   readonly #services: Services;
   readonly #tasks = new Map<string, { task: Task; entry: Entry }>();
   /** Runs of tasks that have been removed since. */
   readonly #orphans = new Set<Run>();
+  /** The last slot of each removed task, should it come back after the clock was set back. */
+  readonly #lastSlots = new WeakMap<Runner, number>();
   #alarms: Alarms | undefined;
   #started = false;
 
@@ -86,7 +88,7 @@ export class Scheduler {
       ? undefined
       : Math.ceil(durationOption("The scheduler's lease", lease, MIN_LEASE));
     const replicas = coordinator && new Replicas(coordinator, leaseTime);
-    this.#useDenoCron = backend !== "timer";
+    this.#choice = backend;
     this.#catchUp = catchUp;
     this.#services = { timetable: new Timetable(), logger, replicas };
   }
@@ -101,6 +103,7 @@ export class Scheduler {
       );
     }
     const entry = new Entry(runner, this.#services, this.#backend());
+    entry.doneUntil = this.#lastSlots.get(runner) ?? -Infinity;
     runner.placement = entry;
     this.#tasks.set(runner.name, { task, entry });
     if (this.#started) this.#launch([entry]);
@@ -113,6 +116,7 @@ export class Scheduler {
     this.#tasks.delete(name);
     this.#alarms?.remove(entry);
     entry.stop();
+    this.#lastSlots.set(entry.runner, entry.doneUntil);
     if (entry.runner.placement === entry) entry.runner.placement = undefined;
     for (const run of entry.runs) {
       this.#orphans.add(run);
@@ -147,8 +151,8 @@ export class Scheduler {
     if (this.#started) return;
     this.#started = true;
     const { timetable, logger } = this.#services;
-    const cron = this.#useDenoCron ? denoCron() : undefined;
-    this.#alarms = cron && new Alarms(cron, timetable, logger);
+    const cron = this.#choice === "timer" ? undefined : denoCron();
+    this.#alarms = cron && new Alarms(cron, timetable, logger, { asked: this.#choice === "deno" });
     this.#launch(this.#entries());
   }
 
@@ -186,15 +190,15 @@ export class Scheduler {
     const now = Date.now();
     for (const entry of entries) entry.backend = "timer";
     this.#alarms?.add(entries);
-    const onlyInHandlers = this.#alarms?.onlyInHandlers ?? false;
+    const scope = this.#alarms?.timerScope ?? "all";
     for (const entry of entries) {
-      entry.start(now, { asleep: onlyInHandlers && entry.backend === "deno" });
+      entry.start(now, entry.backend === "deno" ? scope : "all");
       if (entry.runner.catchUp ?? this.#catchUp) entry.catchUp(now);
     }
   }
 
   #backend(): SchedulerBackend {
-    const onDeno = this.#started ? this.#alarms : this.#useDenoCron && denoCron();
+    const onDeno = this.#started ? this.#alarms : this.#choice !== "timer" && denoCron();
     return onDeno ? "deno" : "timer";
   }
 

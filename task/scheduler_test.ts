@@ -74,6 +74,8 @@ Deno.test("no slot runs early or twice when the clock jumps back", async () => {
   await clock.tickAsync(7000);
   scheduler.pause("job");
   scheduler.resume("job");
+  scheduler.remove("job");
+  scheduler.add(task);
   await scheduler.stop();
   scheduler.start();
   await clock.tickAsync(23_000);

@@ -31,6 +31,18 @@ Deno.test("run calls the function now, and status tells of it", async () => {
   });
 });
 
+Deno.test("lastDuration follows a faked Date, and outlasts a clock that is set back", async () => {
+  for (const [monotonic, jump] of [[false, 0], [true, -7_200_000]]) {
+    using clock = fakeTime(NOON, { monotonic });
+    const task = recorded("@daily", { takes: 3_600_000 });
+    const result = task.run();
+    clock.setSystemTime(NOON + jump);
+    await clock.tickAsync(3_600_000);
+    await result;
+    assert.equal(task.status().lastDuration, 3_600_000);
+  }
+});
+
 Deno.test("run rejects with the task's own error, and the latest 100 are kept", async () => {
   let thrown = 0;
   const task = new Task("a", "@daily", () => Promise.reject(++thrown));

@@ -8,8 +8,8 @@ import { Scheduler, Task } from "../mod.ts";
 export const NOON = Date.parse("2027-01-04T12:00:00Z");
 
 /** Fakes the clock and the timers until it is disposed. */
-export function fakeTime(now = NOON) {
-  const toFake = ["Date", "setTimeout", "clearTimeout", "performance"];
+export function fakeTime(now = NOON, { monotonic = true } = {}) {
+  const toFake = ["Date", "setTimeout", "clearTimeout", ...monotonic ? ["performance"] : []];
   const clock = FakeTimers.install({ now, toFake });
   return Object.assign(clock, { [Symbol.dispose]: () => clock.uninstall() });
 }
