@@ -85,7 +85,15 @@ function languageOutline(object: object, name: string): Outline {
   if (types.isRegExp(object)) return regExpOutline(object, name);
   if (isError(object)) return errorOutline(object, name);
   if (types.isBoxedPrimitive(object)) return boxOutline(object, name);
+  if (isProxiedBuiltIn(object)) return { title: `${name} {…}`, isComplete: true };
   return { title: name === "Object" ? "" : name };
+}
+
+/** Only the proxy's traps could reach the contents, and `Map {}` would say that there are none. */
+function isProxiedBuiltIn(object: object): boolean {
+  if (!types.isProxy(object)) return false;
+  const prototypes = prototypesOf(object);
+  return [Map, Set, Date, RegExp, URL, Headers].some((type) => prototypes.includes(type.prototype));
 }
 
 function functionOutline(fn: object): Outline {

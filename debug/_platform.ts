@@ -52,9 +52,12 @@ const blob: Describe = (object, prototype, title) =>
     ? file(object, prototype, title === "Blob" ? "File" : title)
     : attributes("size", "type")(object, prototype, title);
 
-/** A subclass's own fields. Runtimes differ on whether an event's `isTrusted` is its own. */
+/** Own properties on some runtimes only: of an event, and of a DOMException that Bun throws. */
+const RUNTIME_FIELDS = new Set(["isTrusted", "line", "column", "sourceURL"]);
+
+/** A subclass's own fields. */
 function isField(key: string | symbol): boolean {
-  return typeof key === "string" && key !== "isTrusted";
+  return typeof key === "string" && !RUNTIME_FIELDS.has(key);
 }
 
 const CLASSES = new Map<string, Describe>([

@@ -115,8 +115,10 @@ display({
   ],
   functions: [declared, resumed, generator, Shop, () => {}, declared.bind(null), Math.max],
   boxes: [Object(1), Object("ab"), Object(1n), Object(false), Object(Symbol("b"))],
-  proxies: [new Proxy({ a: 1 }, {}), new Proxy([1], {}), revoked.proxy],
+  proxies: [new Proxy({ a: 1 }, {}), new Proxy([1], {}), new Proxy(new Set([1]), {}), revoked.proxy],
   iterators: [generator(), new Map().keys()],
   shop,
   cycle,
 });
+// Each runtime words its own message.
+console.log(getDisplayString("thrown", AbortSignal.abort().reason).replace(/\(".*"\)/, "(…)"));
