@@ -1,15 +1,15 @@
 // `ctx.bind`: from a submitted body to a checked value.
+import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { mayHaveBody, type RequestBody } from "./_body.ts";
 import { bindForm } from "./_form_binding.ts";
 import type { Context } from "./context.ts";
 import { type FieldIssue, HttpError } from "./http_error.ts";
-import type { BodySchema } from "./schema.ts";
 
 /** Reads what was submitted into `target`, or throws a 400 that lists the fields at fault. */
 export async function bind<Output>(
   ctx: Context,
   body: RequestBody,
-  target: BodySchema<Output> | (new () => Output & object),
+  target: StandardSchemaV1<unknown, Output> | (new () => Output & object),
 ): Promise<Output> {
   if (typeof target !== "function" && !("~standard" in Object(target))) {
     const message = "ctx.bind needs a Standard Schema, such as Zod's, or a form class";
@@ -33,7 +33,7 @@ async function readSubmitted(body: RequestBody): Promise<unknown> {
 }
 
 async function validate<Output>(
-  schema: BodySchema<Output>,
+  schema: StandardSchemaV1<unknown, Output>,
   input: unknown,
 ): Promise<{ value: Output } | { issues: FieldIssue[] }> {
   const isForm = input instanceof FormData || input instanceof URLSearchParams;

@@ -1,5 +1,6 @@
 // The `Context` that users see, with the state that the pipeline keeps on it. Whatever costs an
 // allocation is made at first use.
+import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { bind } from "./_bind.ts";
 import { mayHaveBody, RequestBody } from "./_body.ts";
 import { clientAddress, clientUrl, isSecure } from "./_client.ts";
@@ -23,7 +24,6 @@ import { issueXsrfToken, XSRF_FIELD } from "./_xsrf.ts";
 import type { Context, CookieOptions, Params, RenderOptions } from "./context.ts";
 import type { Controller } from "./controller.ts";
 import { HttpError } from "./http_error.ts";
-import type { BodySchema } from "./schema.ts";
 import { safeHtml } from "./template/mod.ts";
 
 /** One request. */
@@ -161,7 +161,9 @@ export class RequestContext implements Context {
     return this.body.form();
   }
 
-  bind<Output>(target: BodySchema<Output> | (new () => Output & object)): Promise<Output> {
+  bind<Output>(
+    target: StandardSchemaV1<unknown, Output> | (new () => Output & object),
+  ): Promise<Output> {
     return bind(this, this.body, target);
   }
 

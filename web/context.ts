@@ -1,8 +1,16 @@
+import type { StandardSchemaV1 } from "@standard-schema/spec";
 import type { Duration } from "../_internal/duration.ts";
 import type { ActionName, Controller } from "./controller.ts";
 import type { Flash } from "./flash.ts";
-import type { BodySchema } from "./schema.ts";
 import type { Session } from "./session.ts";
+
+/**
+ * A schema from Zod, Valibot, ArkType or the like. It has a name here only because
+ * `deno doc --lint` takes another package's type for a private one.
+ *
+ * @internal
+ */
+type StandardSchema<Output> = StandardSchemaV1<unknown, Output>;
 
 /** The parameters of a pattern that isn't known to the type checker. */
 export type Params = Record<string, string>;
@@ -102,7 +110,7 @@ export interface Context<P = Params> {
    * Checks a JSON body or a form (for GET, the query) against a Standard Schema, or reads it into a
    * new instance of a form class. A body that doesn't fit gives 400 with the fields at fault.
    */
-  bind<Output>(schema: BodySchema<Output>): Promise<Output>;
+  bind<Output>(schema: StandardSchema<Output>): Promise<Output>;
   /** Reads the body into a new instance of a class, by the names that `renderform` gives it. */
   bind<Form extends object>(formClass: new () => Form): Promise<Form>;
 

@@ -56,7 +56,6 @@ export type {
   RouteInfo,
   Router,
 } from "./router.ts";
-export type { BodySchema, BodySchemaResult } from "./schema.ts";
 export { secureHeaders, type SecureHeadersOptions } from "./secure_headers.ts";
 export type { ListenOptions, Server } from "./server.ts";
 export type { Session } from "./session.ts";
