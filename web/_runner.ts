@@ -129,7 +129,7 @@ export class Runner {
 
   #send(ctx: RequestContext, answer: Response): Awaitable<Response> {
     // A session write that nobody awaited still has to set its cookie, or report its failure.
-    const writing = ctx.usedSession?.pending;
+    const writing = ctx.usedSession?.finish();
     if (writing) return this.#sendAfter(ctx, answer, writing);
     try {
       const response = deliver(ctx, answer);

@@ -15,6 +15,8 @@ export class StoredSession implements Session {
   #values: SessionValues | undefined;
   #queue: Promise<unknown> = Promise.resolve();
   #writes = new Set<Promise<void>>();
+  /** The IDs that `regenerate` has replaced. */
+  #oldIds: string[] = [];
 
   constructor(ctx: Context, store: SessionStore, settings: Settings) {
     this.#ctx = ctx;
@@ -22,9 +24,11 @@ export class StoredSession implements Session {
     this.#settings = settings;
   }
 
-  /** The writes that are still under way, if there are any. */
-  get pending(): Promise<unknown> | undefined {
-    return this.#writes.size > 0 ? Promise.all(this.#writes) : undefined;
+  /** Call it before sending the response, and again after waiting for any promise that it gives. */
+  finish(): Promise<unknown> | undefined {
+    if (this.#writes.size > 0) return Promise.all(this.#writes);
+    if (this.#oldIds.length === 0) return undefined;
+    return Promise.all(this.#oldIds.splice(0).map((id) => this.#store.finishMove(id)));
   }
 
   get<Value>(key: string): Promise<Value | undefined> {
@@ -35,13 +39,14 @@ export class StoredSession implements Session {
     if (value === undefined) return this.delete(key);
     return this.#write(async () => {
       const values = await this.#load();
-      if (this.#id === undefined) {
-        this.#adopt(await this.#store.create(new Map([[key, value]])));
-      } else {
+      // Writing back a key that has gone from the store since it was loaded could undo a logout.
+      const isNew = !values.has(key);
+      if (this.#id !== undefined) {
         await this.#store.update(this.#id, (stored) => {
-          // Writing back a key that was deleted meanwhile could undo a logout.
-          if (stored.has(key) || !values.has(key)) stored.set(key, value);
+          if (isNew || stored.has(key)) stored.set(key, value);
         });
+      } else if (isNew) {
+        this.#adopt(await this.#store.create(new Map([[key, value]])));
       }
       values.set(key, value);
     });
@@ -50,9 +55,8 @@ export class StoredSession implements Session {
   delete(key: string): Promise<void> {
     return this.#write(async () => {
       const values = await this.#load();
-      if (this.#id !== undefined) {
-        await this.#store.update(this.#id, (stored) => stored.delete(key));
-      }
+      const id = this.#id ?? this.#claimedId;
+      if (id !== undefined) await this.#store.delete(id, key);
       values.delete(key);
     });
   }
@@ -62,15 +66,19 @@ export class StoredSession implements Session {
       await this.#load();
       // With no session there is no ID to replace; the first write will make a fresh one.
       if (this.#id === undefined) return;
-      const { id, values } = await this.#store.move(this.#id);
-      this.#values = values;
-      this.#adopt(id);
+      const id = await this.#store.move(this.#id);
+      if (id === undefined) {
+        this.#id = undefined;
+      } else {
+        this.#oldIds.push(this.#id);
+        this.#adopt(id);
+      }
     });
   }
 
   destroy(): Promise<void> {
     return this.#write(async () => {
-      const id = this.#id ?? this.#ctx.cookie(this.#settings.sessionName);
+      const id = this.#id ?? this.#claimedId;
       if (id !== undefined) {
         await this.#store.remove(id);
         this.#sendCookie("", { maxAge: 0 });
@@ -80,9 +88,13 @@ export class StoredSession implements Session {
     });
   }
 
+  get #claimedId(): string | undefined {
+    return this.#ctx.cookie(this.#settings.sessionName);
+  }
+
   async #load(): Promise<SessionValues> {
     if (this.#values) return this.#values;
-    const claimed = this.#ctx.cookie(this.#settings.sessionName);
+    const claimed = this.#claimedId;
     const stored = claimed === undefined ? undefined : await this.#store.load(claimed);
     if (stored) this.#id = claimed;
     return this.#values = stored ?? new Map();

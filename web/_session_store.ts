@@ -23,11 +23,26 @@ interface SessionRecord {
 const SESSION_ID = /^[\w-]{43}$/;
 const LOCK_MS = 5000;
 const LOCK_WAIT_MS = 2 * LOCK_MS;
+/** How long a deletion is remembered, for a write that has stalled. */
+const DELETION_MS = 600_000;
 const MAX_RENEWAL_GAP_MS = 60_000;
+
+function randomId(): string {
+  return randomBytes(32).toString("base64url");
+}
+
+function sha256(text: string): string {
+  return createHash("sha256").update(text).digest("hex");
+}
 
 /** Hashed, so that neither a listing of the store nor an error message gives an ID away. */
 function keyOf(id: string): string {
-  return `session:${createHash("sha256").update(id).digest("hex")}`;
+  return `session:${sha256(id)}`;
+}
+
+/** Where the time of a name's last deletion is kept. */
+function deletionKey(key: string, name: string): string {
+  return `${key}:deleted:${sha256(name)}`;
 }
 
 async function read(cache: Cache, key: string): Promise<SessionRecord | undefined> {
@@ -66,37 +81,76 @@ export class SessionStore {
 
   /** Starts a session, and gives its ID. */
   async create(values: SessionValues): Promise<string> {
-    const id = randomBytes(32).toString("base64url");
+    const id = randomId();
     await this.#with((cache) => this.#write(cache, keyOf(id), values, "absent"));
     return id;
   }
 
   /** Lets `change` edit a session's present data. A session that has ended stays ended. */
-  update(id: string, change: (values: SessionValues) => void): Promise<void> {
-    return this.#locked(id, async (cache, key, values) => {
-      if (!values) return;
-      change(values);
-      await this.#write(cache, key, values, "present");
-    });
+  async update(id: string, change: (values: SessionValues) => void): Promise<void> {
+    await this.#with((cache) => this.#edit(cache, keyOf(id), change));
   }
 
-  /** Moves a session's present data to a new ID. One that has ended gives an empty session. */
-  move(id: string): Promise<{ id: string; values: SessionValues }> {
-    return this.#locked(id, async (cache, key, values = new Map()) => {
-      // The copy comes first, so that a failure in between loses nothing.
-      const newId = await this.create(values);
-      if (await cache.delete(key) === false && values.size > 0) {
-        // `remove` takes no lock, and got there first.
-        values.clear();
-        await this.#write(cache, keyOf(newId), values, "present");
-      }
-      return { id: newId, values };
-    });
+  /** Deletes one name from a session. */
+  async delete(id: string, name: string): Promise<void> {
+    await this.#follow(id, (cache, key) => this.#delete(cache, key, name));
   }
 
   /** Ends a session. */
   async remove(id: string): Promise<void> {
-    if (SESSION_ID.test(id)) await this.#with((cache) => cache.delete(keyOf(id)));
+    await this.#follow(id, (cache, key) => cache.delete(key));
+  }
+
+  /**
+   * Moves a session's present data to a new ID, unless it has ended. Until `finishMove`, the browser
+   * knows only the old ID, so `delete` and `remove` follow that to the new one.
+   */
+  async move(id: string): Promise<string | undefined> {
+    const newId = randomId();
+    const [from, to] = [keyOf(id), keyOf(newId)];
+    const moved = await this.#with((cache) =>
+      this.#locked(cache, from, async (values) => {
+        // The copy comes first, so that a failure in between loses nothing.
+        await this.#write(cache, to, values, "absent");
+        await cache.set(`${from}:moved`, to, { ttl: this.#lifetime });
+        if (await cache.delete(from) !== false) return to;
+        // `remove` takes no lock, and got there first.
+        await Promise.all([cache.delete(to), cache.delete(`${from}:moved`)]);
+      })
+    );
+    return moved ? newId : undefined;
+  }
+
+  /** Cuts the last tie of an ID that `move` replaced. It doesn't reject. */
+  async finishMove(oldId: string): Promise<void> {
+    await this.#with((cache) => cache.delete(`${keyOf(oldId)}:moved`)).catch((error) => {
+      this.#logger.warn(`A session's old ID can still end it: ${messageOf(error)}`);
+    });
+  }
+
+  /** Applies a logout to a session, and to each that a request still in flight has moved it to. */
+  async #follow(id: string, apply: (cache: Cache, key: string) => Promise<unknown>): Promise<void> {
+    if (!SESSION_ID.test(id)) return;
+    await this.#with(async (cache) => {
+      for (let key: unknown = keyOf(id); typeof key === "string";) {
+        await apply(cache, key);
+        key = await cache.get(`${key}:moved`);
+      }
+    });
+  }
+
+  #delete(cache: Cache, key: string, name: string): Promise<boolean> {
+    return this.#edit(cache, key, async (values) => {
+      await cache.set(deletionKey(key, name), Date.now(), { ttl: DELETION_MS });
+      values.delete(name);
+    });
+  }
+
+  #edit(cache: Cache, key: string, change: (values: SessionValues) => unknown): Promise<boolean> {
+    return this.#locked(cache, key, async (values) => {
+      await change(values);
+      return await this.#write(cache, key, values, "present") ? key : undefined;
+    });
   }
 
   #write(
@@ -109,32 +163,44 @@ export class SessionStore {
     return cache.set(key, record, { ttl: this.#lifetime, onlyIf });
   }
 
-  #locked<Result>(
-    id: string,
-    work: (cache: Cache, key: string, values: SessionValues | undefined) => Promise<Result>,
-  ): Promise<Result> {
-    const key = keyOf(id);
+  /**
+   * Gives a session's present data to `save`, which says under what key it wrote them. The result is
+   * false if the session has ended.
+   */
+  async #locked(
+    cache: Cache,
+    key: string,
+    save: (values: SessionValues) => Promise<string | undefined>,
+  ): Promise<boolean> {
     const lock = `${key}:lock`;
-    return this.#with(async (cache) => {
-      const giveUpAt = Date.now() + LOCK_WAIT_MS;
-      for (let pause = 2; Date.now() < giveUpAt; pause = Math.min(pause * 2, 50)) {
-        const expiresAt = Date.now() + LOCK_MS;
-        if (!await cache.set(lock, 1, { ttl: LOCK_MS, onlyIf: "absent" })) {
-          await sleep(Math.random() * pause);
-          continue;
-        }
-        try {
-          const record = await read(cache, key);
-          // After a slow read, too little of the lock may be left to cover the write.
-          if (Date.now() > expiresAt - LOCK_MS / 2) continue;
-          return await work(cache, key, record && new Map(record.values));
-        } finally {
-          // Once expired, the lock may be another's. One that can't be released will expire.
-          if (Date.now() < expiresAt) await cache.delete(lock).catch(() => {});
-        }
+    const giveUpAt = Date.now() + LOCK_WAIT_MS;
+    for (let pause = 2; Date.now() < giveUpAt; pause = Math.min(pause * 2, 50)) {
+      const lockedAt = Date.now();
+      if (!await cache.set(lock, 1, { ttl: LOCK_MS, onlyIf: "absent" })) {
+        await sleep(Math.random() * pause);
+        continue;
       }
-      throw new Error(`A session stayed locked for ${LOCK_WAIT_MS} ms`);
-    });
+      try {
+        const record = await read(cache, key);
+        // After a slow read, too little of the lock may be left to cover the write.
+        if (Date.now() > lockedAt + LOCK_MS / 2) continue;
+        if (!record) return false;
+        const values = new Map(record.values);
+        const savedTo = await save(values);
+        if (savedTo === undefined) return false;
+        if (Date.now() < lockedAt + LOCK_MS) return true;
+        // The write outlasted its lock, and may have put back what another request deleted.
+        for (const name of values.keys()) {
+          const deletedAt = await cache.get(deletionKey(key, name));
+          if (Number(deletedAt) > lockedAt) await this.#delete(cache, savedTo, name);
+        }
+        return true;
+      } finally {
+        // Once expired, the lock may be another's. One that can't be released will expire.
+        if (Date.now() < lockedAt + LOCK_MS) await cache.delete(lock).catch(() => {});
+      }
+    }
+    throw new Error(`A session stayed locked for ${LOCK_WAIT_MS} ms`);
   }
 
   async #with<Result>(work: (cache: Cache) => Promise<Result>): Promise<Result> {

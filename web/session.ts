@@ -25,7 +25,10 @@ export interface Session {
   set(key: string, value: unknown): Promise<void>;
   /** Removes a key. */
   delete(key: string): Promise<void>;
-  /** Moves the data to a new ID and ends the old one. Call it when a user logs in. */
+  /**
+   * Moves the data to a new ID and ends the old one. Call it when a user logs in. What another
+   * request has removed since this one loaded the session stays removed.
+   */
   regenerate(): Promise<void>;
   /** Ends the session and clears its cookie. A later `set` starts a new one. */
   destroy(): Promise<void>;

@@ -31,7 +31,7 @@ async function sessionApp(options = {}) {
 /** A cache that calls `before` ahead of each call. */
 function intercepted(cache, before) {
   const wrap = (name) => async (...args) => {
-    await before(name);
+    await before(name, ...args);
     return await cache[name](...args);
   };
   return Object.fromEntries(["get", "set", "delete"].map((name) => [name, wrap(name)]));
@@ -106,6 +106,8 @@ Deno.test("regenerate keeps the data and kills the old ID; destroy kills both", 
   await client.visit("/regenerate;set/uid/7");
   assert.equal(await client.text("/get/cart"), "3");
   assert.equal(await first.text("/get/cart"), "undefined");
+  await first.visit("/delete/uid;destroy");
+  assert.equal(await client.text("/get/uid"), "7");
 
   const second = browser(app, new Map(client.jar));
   assert.equal(await client.text("/destroy;get/uid"), "undefined");
@@ -125,37 +127,78 @@ Deno.test("a write after destroy starts a new session", async () => {
   ]);
 });
 
+const SLOW_REQUESTS = [
+  "wait;set/seen/1",
+  "wait;set/uid/7;set/uid/7",
+  "wait;delete/x",
+  "wait;regenerate",
+  "wait;regenerate;set/uid/7",
+  "wait;regenerate;set/seen/1;regenerate;set/uid/7",
+  "regenerate;wait",
+  "regenerate;regenerate;wait;set/uid/7",
+];
+
 Deno.test("a slow request can't undo a logout", async () => {
   for (const logout of ["destroy", "delete/uid"]) {
-    for (
-      const late of ["set/seen/1", "set/uid/7", "set/uid/7;set/uid/7", "regenerate", "delete/x"]
-    ) {
+    for (const calls of SLOW_REQUESTS) {
       const app = await sessionApp();
       const client = browser(app);
       await client.visit("/set/uid/7");
       const replayed = browser(app, new Map(client.jar));
-      const slow = client.visit(`/get/uid;wait;${late}`);
+      const slow = client.visit(`/get/uid;${calls}`);
       await app.pause.reached.opened;
       await client.visit(`/${logout}`);
       app.pause.released.open();
       await slow;
       for (const { text } of [client, replayed]) {
-        assert.equal(await text("/get/uid"), "undefined", `${late} after ${logout}`);
+        assert.equal(await text("/get/uid"), "undefined", `${logout} during ${calls}`);
       }
     }
   }
 });
 
-Deno.test("a slow request doesn't replace the cookie that a login has set", async () => {
-  const app = await sessionApp();
-  const client = browser(app);
-  await client.visit("/set/cart/3");
-  const slow = client.visit("/get/cart;wait;set/seen/1");
-  await app.pause.reached.opened;
-  await client.visit("/regenerate;set/uid/7");
-  app.pause.released.open();
-  await slow;
-  assert.equal(await client.text("/get/uid"), "7");
+Deno.test("a write that stalls for longer than its lock can't undo a logout", async () => {
+  for (const logout of ["destroy", "delete/uid"]) {
+    for (const call of ["set/seen/1", "delete/x", "regenerate"]) {
+      const clock = FakeTimers.install({ now: 1e12, toFake: ["Date"] });
+      try {
+        let stall;
+        const sessionStore = intercepted(new MemoryCache(), (_name, _key, value) => {
+          if (!value?.values || !stall) return;
+          stall.reached.open();
+          return stall.released.opened;
+        });
+        const client = browser(await sessionApp({ sessionStore }));
+        await client.visit("/set/uid/7;set/cart/3");
+        const { reached, released } = stall = { reached: gate(), released: gate() };
+        const slow = client.visit(`/${call}`);
+        await reached.opened;
+        stall = undefined;
+        clock.tick(6000);
+        await client.visit(`/${logout}`);
+        released.open();
+        await slow;
+        const left = [await client.text("/get/uid"), await client.text("/get/cart")];
+        assert.deepEqual(left, ["undefined", logout === "destroy" ? "undefined" : "3"], call);
+      } finally {
+        clock.uninstall();
+      }
+    }
+  }
+});
+
+Deno.test("a slow request doesn't lose a login, even if it is the same one sent twice", async () => {
+  for (const late of ["set/seen/1", "regenerate", "regenerate;set/uid/7"]) {
+    const app = await sessionApp();
+    const client = browser(app);
+    await client.visit("/set/cart/3");
+    const slow = client.visit(`/get/cart;wait;${late}`);
+    await app.pause.reached.opened;
+    await client.visit("/regenerate;set/uid/7");
+    app.pause.released.open();
+    await slow;
+    assert.equal(await client.text("/get/uid"), "7", late);
+  }
 });
 
 Deno.test("a logout holds however the store calls of two processes interleave", async () => {
@@ -259,6 +302,29 @@ Deno.test("the stored record has a fixed key and form; another version is no ses
   );
   await sessionStore.set(key, { version: 2, savedAt: 0, values: [["uid", 7]] });
   assert.equal(await answer(app, "/get/uid", { headers }), "200 undefined");
+});
+
+Deno.test("the entries beside a session have fixed keys, values and lifetimes", async () => {
+  const clock = FakeTimers.install({ now: 1e12, toFake: ["Date"] });
+  try {
+    const written = new Set();
+    const sessionStore = intercepted(new MemoryCache(), (name, key, value, options) => {
+      if (name !== "set") return;
+      const line = `${key} ${JSON.stringify(value)} ${options.ttl}`;
+      written.add(line.replace(/session:[\da-f]{64}/g, "session:HASH"));
+    });
+    await browser(await sessionApp({ sessionStore })).visit("/set/a/1;regenerate;delete/a");
+    assert.deepEqual([...written], [
+      'session:HASH {"version":1,"savedAt":1000000000000,"values":[["a","1"]]} 3600000',
+      "session:HASH:lock 1 5000",
+      'session:HASH:moved "session:HASH" 3600000',
+      "session:HASH:deleted:ca978112ca1bbdcafac231b39a23dc4da786eff8147c4e72b9807785afee48bb " +
+      "1000000000000 600000",
+      'session:HASH {"version":1,"savedAt":1000000000000,"values":[]} 3600000',
+    ]);
+  } finally {
+    clock.uninstall();
+  }
 });
 
 testWith(
