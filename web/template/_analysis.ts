@@ -9,13 +9,12 @@ import type { Choice, Definition, Loop, Node, Pipeline } from "./_syntax.ts";
 export type Step =
   | { readonly type: "text"; readonly text: string }
   | ({ readonly type: "print" } & Printing)
+  | ({ readonly place: Place } & Action);
+
+/** A step that prints nothing of its own. */
+type Action =
   | { readonly type: "assign"; readonly pipeline: Pipeline }
-  | {
-    readonly type: "call";
-    readonly place: Place;
-    readonly plan: Plan;
-    readonly pipeline?: Pipeline;
-  }
+  | { readonly type: "call"; readonly plan: Plan; readonly pipeline?: Pipeline }
   | { readonly type: "break" | "continue" }
   | Choice<readonly Step[]>
   | Loop<readonly Step[]>;
@@ -170,14 +169,14 @@ class Analysis {
     const walks = bodies.map((body) => this.#walk(body, before, place));
     const arms = node.arms.map(({ pipeline }, i) => ({ pipeline, body: walks[i].steps }));
     return {
-      steps: [{ type, arms, otherwise: walks[arms.length].steps }],
+      steps: [{ type, place, arms, otherwise: walks[arms.length].steps }],
       after: meet(walks.map((walk) => walk.after), `the branches of this ${type}`, place),
       jumps: walks.flatMap((walk) => walk.jumps),
     };
   }
 
   #loop(node: Loop<readonly Node[]> & { place: Place }, before: Context): Walk {
-    const { type, place, pipeline } = node;
+    const { place } = node;
     const rounds = "the rounds of this range";
     const first = this.#walk(node.body, before, place);
     let after = meet(exits(first), rounds, place) ?? before;
@@ -191,7 +190,7 @@ class Analysis {
     const breaks = otherwise.jumps.filter((jump) => jump.type === "break");
     const ends = [after, ...exits({ ...otherwise, jumps: breaks })];
     return {
-      steps: [{ type, pipeline, body: first.steps, otherwise: otherwise.steps }],
+      steps: [{ ...node, body: first.steps, otherwise: otherwise.steps }],
       after: meet(ends, "the branches of this range", place),
       jumps: otherwise.jumps.filter((jump) => jump.type === "continue"),
     };
@@ -214,7 +213,8 @@ function single(step: Step, after: Context): Walk {
 }
 
 function action(pipeline: Pipeline, before: Context): Walk {
-  if (pipeline.targets.length > 0) return single({ type: "assign", pipeline }, before);
+  const { targets, place } = pipeline;
+  if (targets.length > 0) return single({ type: "assign", place, pipeline }, before);
   let context = onOutput(before);
   const step: Step = { type: "print", ...escaping(context, pipeline) };
   if (context.state === "js") context = { ...context, slash: "division" };

@@ -1,13 +1,18 @@
 // Compiles a plan to closures, which render with no `eval` and no walk of a tree.
 import type { Plan, Step } from "./_analysis.ts";
+import {
+  type Block,
+  newPart,
+  type Part,
+  printingPart,
+  type Render,
+  renderBlock,
+  renderParts,
+} from "./_block.ts";
 import { compilePipeline, type Frame, settle } from "./_expressions.ts";
-import { Print } from "./_print.ts";
 import { errorAt, locate, refuse } from "./_source.ts";
 import type { Choice, Loop } from "./_syntax.ts";
 import { classify, describe, entriesOf, isTrue } from "./_values.ts";
-
-/** Adds to the page so far. One chain of appends is joined faster than a tree of them. */
-type Render = (out: string, dot: unknown, frame: Frame) => string;
 
 /** How deep templates may call each other while rendering. */
 const MAX_CALL_DEPTH = 1000;
@@ -29,39 +34,6 @@ function newFrame(dot: unknown, render: number, depth: number): Frame {
   return { variables: [dot], render, depth, jump: undefined, piped: undefined };
 }
 
-/** A list of steps. Text needs no closure: it is kept as the strings around the actions. */
-interface Block {
-  readonly opening: string;
-  readonly parts: readonly { readonly action: Print | Render; readonly after: string }[];
-}
-
-function renderBlock({ opening, parts }: Block, out: string, dot: unknown, frame: Frame): string {
-  out += opening;
-  for (let i = 0; i < parts.length; i++) {
-    const { action, after } = parts[i];
-    if (typeof action === "function") {
-      out = action(out, dot, frame);
-      if (frame.jump !== undefined) break;
-    } else out += action.text(dot, frame);
-    if (after.length > 0) out += after;
-  }
-  return out;
-}
-
-/**
- * Takes the last text off a loop's body, so that it and the start of the next round can go in as
- * one piece. `next` is for a round after one that ran to its end, and `fresh` for any other.
- */
-function splitRounds({ opening, parts }: Block): { fresh: Block; next: Block; closing: string } {
-  const closing = parts.at(-1)?.after ?? "";
-  const open = parts.map((part, i) => i < parts.length - 1 ? part : { ...part, after: "" });
-  return {
-    fresh: { opening, parts: open },
-    next: { opening: flatten(closing + opening), parts: open },
-    closing,
-  };
-}
-
 class Compiler {
   readonly #templates = new Map<Plan, Block>();
 
@@ -69,23 +41,25 @@ class Compiler {
     const known = this.#templates.get(plan);
     if (known) return known;
     // The block exists before it is filled, so that a template can call itself.
-    const block: Block = { opening: "", parts: [] };
+    const block: Block = { parts: [], closing: "" };
     this.#templates.set(plan, block);
     return Object.assign(block, this.#block(plan.steps));
   }
 
-  #block(steps: readonly Step[]): Block {
-    const texts = [""];
-    const actions: (Print | Render)[] = [];
+  #block(steps: readonly Step[], dotSlot?: number): Block {
+    const parts: Part[] = [];
+    let text = "";
     for (const step of steps) {
-      if (step.type === "text") texts[actions.length] += step.text;
-      else {
-        actions.push(step.type === "print" ? new Print(step) : this.#step(step));
-        texts.push("");
+      if (step.type === "text") {
+        text += step.text;
+        continue;
       }
+      const before = flatten(text);
+      if (step.type === "print") parts.push(printingPart(before, step, dotSlot));
+      else parts.push(newPart({ before, render: this.#step(step), place: step.place }));
+      text = "";
     }
-    const parts = actions.map((action, i) => ({ action, after: flatten(texts[i + 1]) }));
-    return { opening: flatten(texts[0]), parts };
+    return { parts, closing: flatten(text) };
   }
 
   #step(step: Exclude<Step, { type: "text" | "print" }>): Render {
@@ -157,9 +131,13 @@ class Compiler {
     };
   }
 
-  #loop({ pipeline, body, otherwise }: Loop<readonly Step[]>): Render {
+  #loop({ pipeline, dotSlot, body, otherwise }: Loop<readonly Step[]>): Render {
     const evaluate = compilePipeline(pipeline);
-    const { fresh, next, closing } = splitRounds(this.#block(body));
+    const { parts, closing } = this.#block(body, dotSlot);
+    // After a round that ran to its end, its last text and the next one's first go in as one piece.
+    const joined = parts.map((part, i) =>
+      i === 0 ? newPart({ ...part, before: flatten(closing + part.before) }) : part
+    );
     const empty = this.#block(otherwise);
     const itemSlot = pipeline.targets.at(-1)?.slot;
     const keySlot = pipeline.targets.at(-2)?.slot;
@@ -173,7 +151,8 @@ class Compiler {
           if (itemSlot !== undefined) frame.variables[itemSlot] = item;
           if (keySlot !== undefined) frame.variables[keySlot] = keys ? keys[count] : count;
           count++;
-          out = renderBlock(finished ? next : fresh, out, item, frame);
+          if (finished && parts.length === 0) out += closing;
+          out = renderParts(finished ? joined : parts, out, item, frame);
           const { jump } = frame;
           finished = jump === undefined;
           if (finished) continue;

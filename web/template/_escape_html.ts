@@ -21,7 +21,6 @@ const normalizeUnquoted = replacer(UNQUOTED);
 
 export function escapeText(value: unknown): string {
   if (typeof value === "string") return escapeQuoted(value);
-  if (Number.isSafeInteger(value)) return `${value}`;
   return isTrusted(value, "html") ? value.text : escapeQuoted(textOf(value));
 }
 

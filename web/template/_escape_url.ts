@@ -16,17 +16,22 @@ function encodeWide(code: number): string {
   return PERCENT[0xf0 | code >> 18] + trailing(12) + trailing(6) + trailing(0);
 }
 
-/** Makes a function that percent-encodes all but the ASCII characters that `kept` matches. */
-function encoder(kept: RegExp): (text: string) => string {
-  const keeps = PERCENT.map((_, code) => kept.test(String.fromCharCode(code)));
+/**
+ * Makes a function that percent-encodes all but the ASCII characters that `kept` matches. Those go
+ * through `escape`, so that one pass can do the work of two stages.
+ */
+function encoder(kept: RegExp, escape = (text: string) => text): (text: string) => string {
+  const characters = Array.from({ length: 128 }, (_, code) => String.fromCharCode(code));
+  const table = characters.map((text, code) => kept.test(text) ? escape(text) : PERCENT[code]);
+  const keeps = Uint8Array.from(characters, (text, code) => Number(table[code] === text));
   return (text) => {
     let out = "";
     let copied = 0;
     for (let i = 0; i < text.length; i++) {
       const unit = text.charCodeAt(i);
-      if (unit < 128 && keeps[unit]) continue;
+      if (unit < 128 && keeps[unit] === 1) continue;
       const code = unit < 128 ? unit : text.codePointAt(i)!;
-      out += text.slice(copied, i) + (code < 128 ? PERCENT[code] : encodeWide(code));
+      out += text.slice(copied, i) + (code < 128 ? table[code] : encodeWide(code));
       if (code > 0xffff) i++;
       copied = i + 1;
     }
@@ -35,12 +40,23 @@ function encoder(kept: RegExp): (text: string) => string {
 }
 
 const encodeComponent = encoder(/[\w.~-]/);
-const encodeUnreserved = encoder(/[\w.~!#$%&*+,/:;=?@[\]-]/);
+const URL_CHARACTER = /[\w.~!#$%&*+,/:;=?@[\]-]/;
+const encodeUrl = encoder(URL_CHARACTER);
+const encodeQuotedUrl = encoder(URL_CHARACTER, escapeAttribute);
+
+function withoutStrayPercent(value: unknown): string {
+  const text = textOf(value);
+  return text.includes("%") ? text.replace(/%(?![\da-f]{2})/gi, "%25") : text;
+}
 
 /** Encodes what can't be in a URL, and leaves its structure and its escapes alone. */
 export function normalizeUrl(value: unknown): string {
-  const text = textOf(value);
-  return encodeUnreserved(text.includes("%") ? text.replace(/%(?![\da-f]{2})/gi, "%25") : text);
+  return encodeUrl(withoutStrayPercent(value));
+}
+
+/** The same inside a quoted attribute. */
+export function normalizeQuotedUrl(value: unknown): string {
+  return encodeQuotedUrl(withoutStrayPercent(value));
 }
 
 /** Encodes a value for a query or a fragment. */

@@ -16,6 +16,7 @@ import {
   escapeUrlPart,
   filterUrl,
   guardRefresh,
+  normalizeQuotedUrl,
   normalizeUrl,
 } from "./_escape_url.ts";
 import { errorAt, type Place } from "./_source.ts";
@@ -134,11 +135,17 @@ function absorb(name: string, pipeline: Pipeline, stages: Escaper[]): Pipeline {
   return { ...pipeline, commands: [joined] };
 }
 
+/** Stages that have a faster form which also does the work of `escapeAttribute` after them. */
+const QUOTED_FORMS: ReadonlyMap<Escaper, Escaper> = new Map([
+  [escapeUrlPart, escapeQuotedUrlPart],
+  [normalizeUrl, normalizeQuotedUrl],
+]);
+
 /** Chains stages into one function. */
 function compose(stages: readonly Escaper[]): Escaper {
-  const [first, second] = stages;
-  if (first === escapeUrlPart && second === escapeAttribute) return escapeQuotedUrlPart;
-  return stages.reduce((earlier, next) => (value) => next(earlier(value)));
+  const quoted = stages.at(-1) === escapeAttribute && QUOTED_FORMS.get(stages[stages.length - 2]);
+  return (quoted ? [...stages.slice(0, -2), quoted] : stages)
+    .reduce((earlier, next) => (value) => next(earlier(value)));
 }
 
 const HTML_SPECIAL = /[\0"&'+<>]/;
@@ -150,8 +157,8 @@ const CHANGED_BY: ReadonlyMap<Escaper, RegExp> = new Map([
   [escapeAttribute, HTML_SPECIAL],
   // These let through only what a quoted attribute would let through too.
   [escapeUrlPart, /[^\w.~-]/],
-  [normalizeUrl, /[^\w.~#/:=?-]/],
-  [filterUrl, /[^\w.~#/:=?-]|(?<!^https?):/],
+  [normalizeUrl, /[^\w.~#/:=?@-]/],
+  [filterUrl, /^(?!(?:https?:|\/)[\w.~#/:=?@-]*$|[\w.~#/=?@-]*$)/],
 ]);
 
 function needsEscaping([first, ...rest]: readonly Escaper[]): RegExp | undefined {

@@ -1,6 +1,6 @@
 // Compiles pipelines to closures.
 import { BUILTINS } from "./_builtins.ts";
-import { Field } from "./_field.ts";
+import { newField, readField } from "./_field.ts";
 import { invoke, memberOf, select } from "./_members.ts";
 import { errorAt, locate, type Place, refuse } from "./_source.ts";
 import { type Command, type Operand, type Pipeline, UNSET, type Variable } from "./_syntax.ts";
@@ -108,22 +108,20 @@ function compileFields(fields: Fields, args: readonly Expression[]): Expression 
         : select(receiver, name, evaluateAll(args, dot, frame));
     }, place);
   }
-  const start = compileOperand(of);
-  const path = names.map((name) => new Field(name, place));
+  // Dot and variables are read here, which saves a call.
+  const slot = of.type === "variable" ? of.variable.slot : UNSET;
+  const start = of.type === "dot" || slot !== UNSET ? undefined : compileOperand(of);
+  const path = names.map(newField);
   return (dot, frame) => {
-    let value = start(dot, frame);
-    for (let i = 0; i < path.length; i++) value = path[i].read(value, frame.render);
+    let value = slot === UNSET ? dot : frame.variables[slot];
+    if (start !== undefined) value = start(dot, frame);
+    try {
+      for (let i = 0; i < path.length; i++) value = readField(path[i], value, frame.render);
+    } catch (thrown) {
+      throw locate(thrown, place);
+    }
     return value;
   };
-}
-
-/** The field, if a pipeline is only `.name`. */
-export function soleField({ commands }: Pipeline): Field | undefined {
-  const [{ head, args }] = commands;
-  const isBare = commands.length === 1 && args.length === 0 && head.type === "fields";
-  return isBare && head.of.type === "dot" && head.names.length === 1
-    ? new Field(head.names[0], head.place)
-    : undefined;
 }
 
 /** Splits `.a.b.c` into the expression `.a.b` and the name `c`. */
@@ -175,6 +173,8 @@ function compileCall(operands: readonly Operand[], piped?: Expression): Expressi
 }
 
 function evaluateAll(args: readonly Expression[], dot: unknown, frame: Frame): unknown[] {
+  // Two arguments, as of `eq`, are the common case, and a literal is far cheaper than `map`.
+  if (args.length === 2) return [args[0](dot, frame), args[1](dot, frame)];
   return args.map((arg) => arg(dot, frame));
 }
 

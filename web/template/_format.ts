@@ -17,7 +17,14 @@ const DEFAULT: Directive = { verb: "v" };
 /** A value as `%v` prints it. */
 export function show(value: unknown): string {
   if (typeof value === "string") return value;
-  return Number.isSafeInteger(value) ? String(value) : format(value, DEFAULT);
+  return printsAsInGo(value) ? `${value}` : format(value, DEFAULT);
+}
+
+/** Whether JavaScript's own text for a value is Go's, which it gives several times as fast. */
+export function printsAsInGo(value: unknown): boolean {
+  if (typeof value !== "number") return typeof value === "boolean";
+  // Outside these bounds, Go gives a float an exponent.
+  return Number.isSafeInteger(value) || (Math.abs(value) >= 1e-4 && Math.abs(value) < 1e6);
 }
 
 /** A value as an action prints it, before escaping: nil is nothing. */

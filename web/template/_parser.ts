@@ -114,7 +114,9 @@ class Parser {
     this.#current.loops--;
     const otherwise = this.#rest(this.#acceptAction("else"), "range", place);
     this.#current.scope.leave(mark);
-    return { type: "range", place, pipeline, body, otherwise };
+    const item = pipeline.targets.at(-1);
+    const dotSlot = item && this.#current.scope.isConstant(item) ? item.slot : undefined;
+    return { type: "range", place, pipeline, dotSlot, body, otherwise };
   }
 
   #branch(): Node[] {
@@ -187,7 +189,7 @@ class Parser {
       commands.push(command);
     }
     const targets = names.map((name) =>
-      operator === "=" ? scope.mention(name) : scope.declare(name)
+      operator === "=" ? scope.assign(name) : scope.declare(name)
     );
     return { place, targets, commands };
   }

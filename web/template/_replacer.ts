@@ -9,6 +9,7 @@ export function replacer(replacements: Readonly<Record<string, string>>): (text:
     { length: 128 },
     (_, code) => replacements[String.fromCharCode(code)] ?? "",
   );
+  const isReplaced = Uint8Array.from(table, (replacement) => Number(replacement !== ""));
   const codes = Object.keys(replacements).map((key) => `\\x${hex(key.charCodeAt(0), 2)}`);
   const pattern = new RegExp(`[${codes.join("")}]`, "g");
   return (text) => {
@@ -17,7 +18,7 @@ export function replacer(replacements: Readonly<Record<string, string>>): (text:
     let copied = 0;
     for (let i = 0; i < text.length; i++) {
       const code = text.charCodeAt(i);
-      if (code >= 128 || table[code].length === 0) continue;
+      if (code >= 128 || isReplaced[code] === 0) continue;
       out += text.slice(copied, i) + table[code];
       copied = i + 1;
     }

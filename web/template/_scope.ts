@@ -5,6 +5,7 @@ export class Scope {
   /** For each name, the slots of its declarations in scope, innermost last. */
   readonly #slots = new Map<string, number[]>([["$", [0]]]);
   readonly #declared: string[] = [];
+  readonly #assigned = new Set<number>();
   #size = 1;
 
   /** A point to which {@link leave} can return. */
@@ -19,6 +20,17 @@ export class Scope {
 
   declare(name: string): Variable {
     return this.#push(name, this.#size++);
+  }
+
+  assign(name: string): Variable {
+    const variable = this.mention(name);
+    this.#assigned.add(variable.slot);
+    return variable;
+  }
+
+  /** Whether nothing so far has changed a variable after its declaration. */
+  isConstant({ slot }: Variable): boolean {
+    return !this.#assigned.has(slot);
   }
 
   /**

@@ -50,6 +50,8 @@ export interface Choice<Body> {
 export interface Loop<Body> {
   readonly type: "range";
   readonly pipeline: Pipeline;
+  /** The slot of the variable that is the same as dot all through the body, if there is one. */
+  readonly dotSlot: number | undefined;
   readonly body: Body;
   readonly otherwise: Body;
 }

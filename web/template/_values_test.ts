@@ -184,3 +184,16 @@ Deno.test("parsed or cloned data can't pose as safe content", () => {
   }
   assert.equal(`${safe}`, "<b>");
 });
+
+Deno.test("a range's variable is its item until it is assigned another value", () => {
+  const data = { rows: [{ n: "a" }, { n: "<" }], other: { n: "z" } };
+  assert.equal(render("{{range $i, $r := .rows}}{{$i}}{{$r.n}};{{end}}", data), "0a;1&lt;;");
+  assert.equal(
+    render("{{range $r := .rows}}{{$r.n}}{{if 1}}{{$r = $.other}}{{end}}{{$r.n}}{{end}}", data),
+    "az&lt;z",
+  );
+  assert.equal(
+    render("{{range $r := .rows}}{{with $.other}}{{$r.n}}{{.n}}{{end}}{{end}}", data),
+    "az&lt;z",
+  );
+});
