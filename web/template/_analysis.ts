@@ -220,6 +220,7 @@ function action(pipeline: Pipeline, before: Context): Walk {
   if (context.state === "js") context = { ...context, slash: "division" };
   // Data may make this tag a refresh.
   if (context.attribute === "httpEquiv") context = { ...context, meta: "refresh" };
+  if (context.attribute === "metaContent") context = { ...context, urlPart: "path" };
   return single(step, context);
 }
 

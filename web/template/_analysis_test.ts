@@ -61,6 +61,16 @@ Deno.test("markup inside a script's literals can't end or extend the script", ()
   ]);
 });
 
+Deno.test("a value can't finish markup that a script's literal begins", () => {
+  const cases = [["<", "!--"], ["<!", "--"], ["<", "SCRIPT "], ["</", "script"], ["</scr", "ipt"]];
+  for (const [open, value] of cases) {
+    assert.equal(run(`"${open}{{.}}>"`, value), `${open}${value}>`);
+    assert.equal(run(`\`${open}{{if 1}}{{.}}{{end}}>\``, value), `${open}${value}>`);
+  }
+  assert.equal(run("/<{{.}}>/.test('<' + {{.}} + '>')", "script"), true);
+  assert.equal(render(`<script>"</{{.}}>"</script>`, "span"), `<script>"</span>"</script>`);
+});
+
 Deno.test("HTML-like comments and hashbangs in scripts are comments", () => {
   assert.equal(run("#! it's {{.}}\n<!-- it's {{.}}\n1\n --> it's {{.}}\n{{.}}", "x"), "x");
   assert.equal(run("let i = 3, n = 0; while (i-->0) n += {{.}}; n", 2), 6);
@@ -84,6 +94,19 @@ Deno.test("< and > are refused in CSS values", () => {
   }
 });
 
+Deno.test("every CSS url() and @import has its scheme filtered, whatever came before", () => {
+  const earlier = `<style>a{background:url(/img/{{"a"}})}`;
+  const last = (css: string, value: string) =>
+    render(`${earlier}${css}</style>`, value).slice("<style>a{background:url(/img/a)}".length, -8);
+  for (const css of ["url(@)", "URL( ' @')", `@import "@"`, `url({{if 0}}/b/{{end}}@)`]) {
+    const source = css.replace(/@(?!i)/, "{{.}}");
+    assert.match(last(source, "javascript:x"), /#ZgotmplZ/, css);
+    assert.match(last(source, "b.png"), /b\.png/, css);
+  }
+  assert.equal(last("url(/at/{{.}})", "12:30"), "url(/at/12:30)");
+  assert.equal(last(`url(b.png) "{{.}}"`, "a:z"), `url(b.png) "a\\3az"`);
+});
+
 Deno.test("the URL of a meta refresh is filtered", () => {
   const cases = [
     [`<meta http-equiv="refresh" content="0; url=@">`, "javascript:x"],
@@ -94,6 +117,10 @@ Deno.test("the URL of a meta refresh is filtered", () => {
     [`<meta {{if 1}}http-equiv="refresh"{{else}}name="a"{{end}} content="@">`, "0;javascript:x"],
     [`<meta content="{{5}}; url=@" http-equiv="refresh">`, "javascript:x"],
     [`<meta content="@" http-equiv="refresh">`, "0; url=javascript:x"],
+    [`<meta http-equiv="refresh" content="{{0}}@">`, ";javascript:x"],
+    [`<meta http-equiv="refresh" content="0;url \t= @">`, "javascript:x"],
+    [`<meta http-equiv="refresh" content="0; url=/a; url=@">`, "javascript:x"],
+    [`<meta content="soon; url=@">`, "javascript:x"],
   ];
   for (const [tag, value] of cases) {
     assert.match(render(tag.replace("@", "{{.}}"), value), /#ZgotmplZ'?"/, tag);
@@ -106,6 +133,7 @@ Deno.test("safe refreshes and other meta tags keep their content", () => {
     [refresh, "https://a.example/?b=c:d"],
     [refresh, safeUrl("app:open")],
     [refresh.replace("@", "/at/@"), "12:30"],
+    [`<meta http-equiv="refresh" content="@">`, "note: no delay"],
     [`<meta name="description" content="@">`, "5 tips: the best"],
     [`<meta content="a; @" name="keywords">`, "note: this"],
   ] as const;

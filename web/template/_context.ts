@@ -38,10 +38,14 @@ export interface Draft {
   /** The quote that ends the JavaScript or CSS string. */
   quote: string;
   urlPart: "start" | "path" | "query" | "unknown";
+  /** Whether a CSS `url()` or `@import` may still be empty, whatever `urlPart` has carried over. */
+  newUrl: boolean;
   /** What a `/` would begin in JavaScript. */
   slash: "regexp" | "division" | "unknown";
   /** The open `${` of template literals as `$`, and the braces open inside them as `{`. */
   braces: string;
+  /** In a script's literal, the end of the text if a value could make markup of it, as `</`. */
+  openMarkup: string;
   /** Whether the script may be JSON, which lacks some of JavaScript's escapes. */
   json: boolean;
   /**
@@ -62,17 +66,19 @@ export const TEXT: Context = {
   delimiter: "",
   quote: "",
   urlPart: "start",
+  newUrl: false,
   slash: "regexp",
   braces: "",
+  openMarkup: "",
   json: false,
   meta: "",
 };
 
+const KEYS = Object.keys(TEXT);
+
 /** Text that is equal for equal contexts. */
 export function keyOf(context: Context): string {
-  const { state, element, attribute, delimiter, quote, urlPart, slash, braces, json, meta } =
-    context;
-  return [state, element, attribute, delimiter, quote, urlPart, slash, braces, json, meta].join();
+  return KEYS.map((key) => Reflect.get(context, key)).join();
 }
 
 export function describeContext({ state, element, delimiter, braces }: Context): string {
@@ -118,6 +124,8 @@ function mergeAlike(a: Context, b: Context): Context | undefined {
   const open: Partial<Draft> = {
     urlPart: a.urlPart === b.urlPart ? a.urlPart : "unknown",
     slash: a.slash === b.slash ? a.slash : "unknown",
+    newUrl: a.newUrl || b.newUrl,
+    openMarkup: a.openMarkup || b.openMarkup,
     json: a.json || b.json,
     meta: META_BY_STRICTNESS[strictness],
   };

@@ -42,6 +42,15 @@ export function escapeJsRegExp(value: unknown): string {
   return escapePattern(value) || "(?:)";
 }
 
+/** Keeps a value from making `<!--`, `<script` or `</script` of the `open` text before it. */
+export function guardMarkup(open: string): (escaped: unknown) => string {
+  return (escaped) => {
+    const text = String(escaped);
+    if (!/^<(?:!--|\/?script)/i.test(open + text)) return text;
+    return unicode(text) + text.slice(1);
+  };
+}
+
 /** A value as a JavaScript expression. */
 export function escapeJsValue(value: unknown): string {
   if (isTrusted(value, "js")) return value.text;

@@ -1,4 +1,5 @@
 // Escapers for URLs, srcsets and the content of a refreshing <meta>.
+import type { Context } from "./_context.ts";
 import { escapeAttribute } from "./_escape_html.ts";
 import { textOf } from "./_format.ts";
 import { isTrusted, REFUSED } from "./_trust.ts";
@@ -90,16 +91,23 @@ export function escapeSrcset(value: unknown): string {
 
 /**
  * Adds the filter for URLs to the escaper of a `<meta>` tag's `content`, for any part of
- * `5; url=/next`. Unless the tag is `known` to refresh, only a value like that is filtered.
+ * `5; url=/next`.
  */
 export function guardRefresh(
   escape: (value: unknown) => string,
-  known: boolean,
+  context: Context,
 ): (value: unknown) => string {
+  const mayRedirect = redirectPattern(context);
   return (value) => {
     const text = textOf(value);
-    const applies = known || /^\s*[\d.]+[\s;,]+url\s*=/i.test(text);
-    const url = applies ? text.replace(/^[\s\d.;,]*(?:url\s*=)?[\s'"]*/i, "") : "";
+    const url = mayRedirect.test(text) ? text.replace(/^[\s\d.;,]*(?:url\s*=)?[\s'"]*/i, "") : "";
     return escape(hasSafeScheme(url) || isTrusted(value, "url") ? value : REFUSED_URL);
   };
+}
+
+/** The values that could hold the URL of a refresh at this point of a `content`. */
+function redirectPattern({ meta, urlPart }: Context): RegExp {
+  if (meta !== "refresh") return /^\s*[\d.]+[\s;,]+url\s*=/i;
+  // A browser ignores a content that doesn't begin with the delay.
+  return urlPart === "start" ? /^\s*[\d.]/ : /^/;
 }

@@ -9,7 +9,13 @@ import {
   escapeUnquotedAttribute,
   filterAttributeName,
 } from "./_escape_html.ts";
-import { escapeJsRegExp, escapeJsString, escapeJsTemplate, escapeJsValue } from "./_escape_js.ts";
+import {
+  escapeJsRegExp,
+  escapeJsString,
+  escapeJsTemplate,
+  escapeJsValue,
+  guardMarkup,
+} from "./_escape_js.ts";
 import {
   escapeQuotedUrlPart,
   escapeSrcset,
@@ -42,11 +48,12 @@ export interface Printing {
 export function escaping(context: Context, written: Pipeline): Printing {
   const { delimiter, attribute, meta } = context;
   const stages = languageStages(context, written.place);
+  if (context.openMarkup) stages.push(guardMarkup(context.openMarkup));
   if (delimiter) stages.push(delimiter === " " ? escapeUnquotedAttribute : escapeAttribute);
   const pipeline = absorb(manualEscaper(context, written), written, stages);
   const escape = compose(stages);
   if (attribute === "metaContent" && meta !== "pastScheme") {
-    return { pipeline, escape: guardRefresh(escape, meta === "refresh"), special: undefined };
+    return { pipeline, escape: guardRefresh(escape, context), special: undefined };
   }
   return { pipeline, escape, special: needsEscaping(stages) };
 }
@@ -95,8 +102,8 @@ function omit(): string {
   return "";
 }
 
-function urlStages({ urlPart }: Context, escapePath: Escaper, place: Place): Escaper[] {
-  if (urlPart === "start") return [filterUrl, escapePath];
+function urlStages({ urlPart, newUrl }: Context, escapePath: Escaper, place: Place): Escaper[] {
+  if (urlPart === "start" || (urlPart === "path" && newUrl)) return [filterUrl, escapePath];
   if (urlPart === "path") return [escapePath];
   if (urlPart === "query") return [escapeUrlPart];
   const reason = "this action is in an ambiguous part of a URL, because the branches before it " +

@@ -14,6 +14,7 @@ export function scanCss(cursor: Cursor): void {
     return cursor.replace(token.length, "");
   }
   context.state = token.length === 1 ? "cssString" : "cssUrl";
+  context.newUrl = context.state === "cssUrl" || /@import$/i.test(code.trimEnd());
   context.quote = /["']$/.exec(token)?.[0] ?? "";
   cursor.keep(token.length);
 }
@@ -33,6 +34,7 @@ export function scanCssString(cursor: Cursor): void {
     afterEscape = ++at;
   }
   advanceUrl(context, decodeCss(rest.slice(0, afterEscape)));
+  if (at < rest.length || rest.trim() !== "") context.newUrl = false;
   if (at === rest.length) {
     advanceUrl(context, rest.slice(afterEscape));
     return cursor.keep(at);

@@ -199,8 +199,12 @@ function scanPlainValue(cursor: Cursor): void {
 
 /** Follows a `content` such as `5; url=/next`, which may come before its `http-equiv`. */
 function advanceRefresh(context: Draft, text: string): void {
-  if (context.meta === "undecided" && /^\s*\d+\s*;|^[\s\d.;,]*url\s*=/i.test(text)) {
+  advanceUrl(context, text);
+  // As in Go, a URL begins after each `url=`, whatever the tag says that it does.
+  const pieces = text.split(/url\s*=/i);
+  if (pieces.length > 1 || (context.meta === "undecided" && /^\s*\d+\s*;/.test(text))) {
     context.meta = "refresh";
   }
-  if (context.meta === "refresh" && /[/?#:]/.test(text)) context.meta = "pastScheme";
+  const url = pieces[pieces.length - 1];
+  if (context.meta === "refresh" && /[/?#:]/.test(url)) context.meta = "pastScheme";
 }

@@ -66,12 +66,16 @@ export function scanJs(cursor: Cursor): void {
 /** An escape, markup that would steer the HTML parser, or what may end a literal. */
 const LITERAL_TOKEN = /\\?<(?:!--|\/?script)|\\[^]?|\$\{|["'`/[\]]/i;
 
+const OPEN_MARKUP = /<(?:!-?|\/?(?:s|sc|scr|scri|scrip)?)$/i;
+
 /** Reads a string, a template literal or a regular expression. */
 export function scanJsLiteral(cursor: Cursor): void {
   const { context } = cursor;
   const isRegExp = context.state === "jsRegExp";
   const end = isRegExp ? "/" : context.quote || "`";
   let inClass = false;
+  context.openMarkup = "";
+  const start = cursor.at;
   while (true) {
     const [text, token] = cursor.find(LITERAL_TOKEN);
     cursor.keep(text.length);
@@ -96,6 +100,9 @@ export function scanJsLiteral(cursor: Cursor): void {
     }
   }
   if (inClass) cursor.fail("an action can't be inside the [] of a regular expression");
+  if (!context.delimiter) {
+    context.openMarkup = OPEN_MARKUP.exec(cursor.text.slice(start))?.[0] ?? "";
+  }
 }
 
 export function scanJsLineComment(cursor: Cursor): void {
