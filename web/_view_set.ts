@@ -21,7 +21,7 @@ export class ViewSet {
   readonly #options: TemplatesOptions;
   readonly #parsed = new Map<string, ViewFile>();
   readonly #linked = new Map<ViewFile, Map<ViewFile | undefined, Templates>>();
-  readonly #lendersByPath = new Map<string, ViewFile[]>();
+  readonly #definersByPath = new Map<string, ViewFile[]>();
   #names: readonly string[] | undefined;
   #allParsed = false;
 
@@ -35,7 +35,7 @@ export class ViewSet {
     const all = this.#list().flatMap((name) => this.#file(name) ?? []);
     this.#allParsed = true;
     const defined = new Set(all.flatMap((file) => file.definitions));
-    const reached = new Map(all.map((file) => [file, this.#reach(file, [])]));
+    const reached = new Map(all.map((file) => [file, this.#reach(file)]));
     const included = new Set([...reached].flatMap(([file, to]) => to.filter((f) => f !== file)));
 
     for (const [file, files] of reached) {
@@ -61,8 +61,7 @@ export class ViewSet {
   render(name: string, data: unknown, page?: string): string {
     const file = this.#require(name);
     const filler = page === undefined ? undefined : this.#require(page);
-    return this.#templates(file, filler?.definitions.length ? filler : undefined)
-      .render(file.name, data);
+    return this.#templates(file, filler).render(file.name, data);
   }
 
   #templates(file: ViewFile, page: ViewFile | undefined): Templates {
@@ -71,8 +70,8 @@ export class ViewSet {
     let templates = byPage.get(page);
     if (!templates) {
       const files = page
-        ? [...this.#reach(page, []), ...this.#reach(file, page.definitions), page]
-        : this.#reach(file, []);
+        ? [...this.#reach(page), ...this.#reach(file, page), page]
+        : this.#reach(file);
       byPage.set(page, templates = this.#link(files));
     }
     return templates;
@@ -93,11 +92,11 @@ export class ViewSet {
   }
 
   /**
-   * `entry` and the files that it needs, given the names that are `supplied` from elsewhere. A
-   * caller comes after the files that it calls, so that its `define` replaces their `block`.
+   * `entry` and the files that it needs, by itself or as the layout of `page`. A caller comes after
+   * the files that it calls, so that its `define` replaces their `block`.
    */
-  #reach(entry: ViewFile, supplied: readonly string[]): ViewFile[] {
-    const defined = new Set(supplied);
+  #reach(entry: ViewFile, page?: ViewFile): ViewFile[] {
+    const defined = new Set(page?.definitions);
     const seen = new Set<ViewFile>();
     const visit = (file: ViewFile, order: ViewFile[]): ViewFile[] => {
       seen.add(file);
@@ -116,26 +115,45 @@ export class ViewSet {
     for (const file of seen) {
       for (const name of file.calls) {
         if (defined.has(name) || this.#called(name, file.name)) continue;
-        const lenders = this.#lenders(name, file.name);
-        if (lenders.length === 1) visit(lenders[0], borrowed);
+        const lender = this.#lender(name, file, file === entry && !page);
+        if (lender) visit(lender, borrowed);
       }
     }
     return [...borrowed, ...included];
   }
 
   /**
-   * Beego also looks for a `define` in the files beside the caller. Only a file that holds nothing
-   * but definitions may lend one here, and only if no other does: the rest are pages.
+   * Beego also looks for a `define` in the files beside the caller. But a page may be nothing but
+   * definitions too, and what a layout calls is each page's own to define. So unless its name says
+   * that it is a partial, a file lends only to a page's own calls, and only if it fills no layout.
    */
-  #lenders(name: string, from: string): ViewFile[] {
+  #lender(name: string, caller: ViewFile, callerIsPage: boolean): ViewFile | undefined {
+    const definers = this.#definers(name, caller.name);
+    let lenders = definers.filter(isNamedAsPartial);
+    if (lenders.length === 0 && callerIsPage) {
+      lenders = definers.filter((file) => !this.#sharesDefinition(file));
+    }
+    return lenders.length === 1 ? lenders[0] : undefined;
+  }
+
+  /** Whether another view has one of the file's names, as a layout's `block` or a page would. */
+  #sharesDefinition(file: ViewFile): boolean {
+    const others = this.#list().filter((other) => other !== file.name);
+    return file.definitions.some((name) =>
+      others.some((other) => this.#fileThatMentions(other, name)?.definitions.includes(name))
+    );
+  }
+
+  /** The files beside `from` that define `name` and hold nothing but definitions. */
+  #definers(name: string, from: string): ViewFile[] {
     const folder = posix.dirname(from);
     const key = `${folder}\0${name}`;
-    const lenders = this.#lendersByPath.get(key) ?? this.#list()
+    const definers = this.#definersByPath.get(key) ?? this.#list()
       .filter((sibling) => posix.dirname(sibling) === folder)
       .flatMap((sibling) => this.#fileThatMentions(sibling, name) ?? [])
       .filter((file) => file.definitions.includes(name) && printsNothing(file, this.#options));
-    this.#lendersByPath.set(key, lenders);
-    return lenders;
+    this.#definersByPath.set(key, definers);
+    return definers;
   }
 
   /** While editing, a half-written file mustn't break the pages that have no use for it. */
@@ -192,10 +210,10 @@ export class ViewSet {
   }
 
   #undefinedCall(name: string, from: string): TemplateError {
-    const lenders = this.#lenders(name, from).map((file) => quote(file.name));
-    const reason = lenders.length > 1
-      ? `each of ${lenders.join(", ")} defines it, so call the file that you mean first`
-      : `this page doesn't define it, and ${this.#tried(candidates(name, from))}`;
+    const definers = this.#definers(name, from).map((file) => quote(file.name));
+    const advice = `To use the one in ${definers.join(" or ")}, call that file first`;
+    const reason = `this page doesn't define it, and ${this.#tried(candidates(name, from))}` +
+      (definers.length > 0 ? `. ${advice}` : "");
     return new TemplateError("not_found", `Can't find the template ${quote(name)}: ${reason}`);
   }
 
@@ -212,6 +230,13 @@ function candidates(name: string, from: string): string[] {
   // Beego reads `../a.tpl` from the caller's folder, but `./a.tpl` from the root.
   const paths = name.startsWith("/") ? [name] : [name, beside];
   return [...new Set(paths.flatMap((path) => viewName(path) ?? []))];
+}
+
+/** True of `_shared.tpl`, and of `header.tpl` or `T.header.tpl` if it defines `header`. */
+function isNamedAsPartial(file: ViewFile): boolean {
+  const stem = posix.parse(file.name).name.toLowerCase();
+  return stem.startsWith("_") ||
+    file.definitions.some((name) => `.${stem}`.endsWith(`.${name.toLowerCase()}`));
 }
 
 /** Whether a file has only white space and HTML comments outside its definitions. */

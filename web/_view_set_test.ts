@@ -98,7 +98,40 @@ for (const runMode of ["prod", "dev"]) {
     const options = { layout: "layout.tpl" };
     await assert.rejects(render("b.tpl"), { code: "not_found" });
     assert.equal(await render("two.tpl", {}, options), "2");
-    await assert.rejects(render("none.tpl", {}, options), /"one.tpl", "two.tpl"/);
+    await assert.rejects(render("none.tpl", {}, options), /"one.tpl" or "two.tpl", call that file/);
+  });
+
+  Deno.test(`a page of only definitions fills no other page's layout (${runMode})`, async () => {
+    const render = await open({
+      "layout.tpl": '{{template "header"}}{{template "foot"}}[{{template "content"}}]',
+      "T.header.tpl": '{{define "header"}}H{{end}}',
+      "_shared.tpl": '{{define "foot"}}F{{end}}',
+      "a.tpl": '{{define "content"}}A{{end}}{{define "header"}}h{{end}}',
+      "b.tpl": "b",
+      "c.tpl": '{{template "layout.tpl"}}',
+      "sub/d.tpl": '{{define "content"}}D{{end}}',
+    });
+    const options = { layout: "layout.tpl" };
+    for (let round = 0; round < 2; round++) {
+      await assert.rejects(render("b.tpl", {}, options), { code: "not_found" });
+      await assert.rejects(render("c.tpl"), { code: "not_found" });
+      await assert.rejects(render("layout.tpl"), { code: "not_found" });
+      assert.equal(await render("a.tpl", {}, options), "hF[A]");
+      assert.equal(await render("sub/d.tpl", {}, options), "HF[D]");
+    }
+  });
+
+  Deno.test(`a file of any name lends to pages, and to a layout that calls it (${runMode})`, async () => {
+    const render = await open({
+      "common.tpl": '{{define "pager"}}P{{end}}',
+      "list.tpl": '{{template "pager"}}',
+      "plain.tpl": "text",
+      "asks.tpl": '{{template "pager"}}{{.LayoutContent}}',
+      "calls.tpl": '{{template "common.tpl"}}{{template "pager"}}{{.LayoutContent}}',
+    });
+    assert.equal(await render("list.tpl"), "P");
+    assert.equal(await render("plain.tpl", {}, { layout: "calls.tpl" }), "Ptext");
+    await assert.rejects(render("plain.tpl", {}, { layout: "asks.tpl" }), /"common.tpl", call/);
   });
 
   Deno.test(`files may call themselves and each other (${runMode})`, async () => {

@@ -170,7 +170,7 @@ Deno.test("in dev each edit shows on the next request", async () => {
   writeFileSync(dir.join("b.tpl"), "{{");
   await assert.rejects(render("a.tpl"), { code: "syntax" });
   writeFileSync(dir.join("b.tpl"), '{{template "new"}}');
-  writeFileSync(dir.join("c.tpl"), '{{define "new"}}3{{end}}');
+  writeFileSync(dir.join("new.tpl"), '{{define "new"}}3{{end}}');
   assert.equal(await render("a.tpl"), "3");
   rmSync(dir.join("a.tpl"));
   await assert.rejects(render("a.tpl"), { code: "not_found" });
