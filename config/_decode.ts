@@ -1,4 +1,5 @@
 // Decodes a section into an object, by a schema or by example.
+import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { oneLine } from "../_internal/logger.ts";
 import {
   BIGINT,
@@ -25,7 +26,6 @@ import {
   where,
 } from "./_tree.ts";
 import { ConfigError, type ConfigIssue } from "./error.ts";
-import type { ConfigSchema } from "./types.ts";
 
 /** An integer that a number can't hold exactly would be silently rounded. */
 const NUMBER: Conversion<number> = {
@@ -185,7 +185,11 @@ function issueAt(
   return { key: fullKey, message: withoutSecrets(message, fullKey, node), ...origin };
 }
 
-export function decodeBySchema<T>(root: Node | undefined, key: string, schema: ConfigSchema<T>): T {
+export function decodeBySchema<T>(
+  root: Node | undefined,
+  key: string,
+  schema: StandardSchemaV1<unknown, T>,
+): T {
   const made: object[] = [];
   const section = root?.kind === "table" && root.children.has(OWN_VALUE)
     ? { ...root, children: new Map([...root.children].filter(([name]) => name !== OWN_VALUE)) }

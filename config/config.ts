@@ -1,6 +1,6 @@
+import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { type Duration, DURATION_HINT, toMilliseconds } from "../_internal/duration.ts";
 import { quote } from "../_internal/logger.ts";
-
 import * as conversions from "./_convert.ts";
 import { decodeByExample, decodeBySchema } from "./_decode.ts";
 import { fileName } from "./_files.ts";
@@ -16,9 +16,15 @@ import type {
   ConfigExplanation,
   ConfigInput,
   ConfigObject,
-  ConfigSchema,
   ConfigValue,
 } from "./types.ts";
+
+/**
+ * Any Standard Schema. `deno doc --lint` refuses another package's type in a public signature.
+ *
+ * @internal
+ */
+type StandardSchema<Output> = StandardSchemaV1<unknown, Output>;
 
 /** Makes the `Config` of a store. Users get theirs from `loadConfig`. */
 export let configOf: (store: Store) => Config;
@@ -131,13 +137,13 @@ export class Config {
    * Validates a section, or with the key `""` the whole config, with a Standard Schema. Throws one
    * error whose `issues` list every problem with its key, file and line.
    */
-  decode<T>(key: string, schema: ConfigSchema<T>): T;
+  decode<T>(key: string, schema: StandardSchema<T>): T;
   /**
    * Reads each key of `defaults` from a section, as the type that its default has. A missing or
    * empty value takes the default. Throws one error whose `issues` list every malformed value.
    */
   decode<T extends object>(key: string, defaults: T): T;
-  decode(key: string, shape: ConfigSchema<unknown> | object): unknown {
+  decode(key: string, shape: StandardSchemaV1 | object): unknown {
     if (shape === null || (typeof shape !== "object" && typeof shape !== "function")) {
       const message = '`decode` takes a key ("" for everything), then a schema or defaults';
       throw new ConfigError("invalid_option", message);

@@ -20,7 +20,7 @@ export interface EtcdTlsOptions {
 
 /** Options of {@linkcode etcdSource}. */
 export interface EtcdSourceOptions {
-  /** The members of the cluster, such as `"10.0.0.1:2379"` or `"https://etcd:2379"`. */
+  /** The members of the cluster, such as `"localhost:2379"` or `"https://localhost:2379"`. */
   endpoints: string | readonly string[];
   /** The part of etcd to read, such as `"/blog/"`. Defaults to all of it. */
   prefix?: string;
@@ -90,7 +90,7 @@ function checkEndpoints({ endpoints = [], tls }: Partial<EtcdSourceOptions>): st
  * ```ts no-run
  * import { etcdSource, loadConfig } from "@waggle/kit/config";
  *
- * const cfg = await loadConfig(etcdSource({ endpoints: ["127.0.0.1:2379"], prefix: "/blog/" }));
+ * const cfg = await loadConfig(etcdSource({ endpoints: ["localhost:2379"], prefix: "/blog/" }));
  * await cfg.set("db.pool", 20);
  * await cfg.close();
  * ```

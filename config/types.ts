@@ -62,24 +62,3 @@ export interface LoadConfigOptions extends ParseConfigOptions {
   /** Gives up the loading. It has no effect once the config is loaded. */
   signal?: AbortSignal;
 }
-
-/** A problem that a schema reports. */
-export interface ConfigSchemaIssue {
-  /** What is wrong. */
-  readonly message: string;
-  /** Where it is, from the top of the validated value. */
-  readonly path?: readonly (PropertyKey | { readonly key: PropertyKey })[] | undefined;
-}
-
-/** What a schema's validation gives: a value, or problems. */
-export type ConfigSchemaResult<T> =
-  | { readonly value: T; readonly issues?: undefined }
-  | { readonly issues: readonly ConfigSchemaIssue[] };
-
-/** A [Standard Schema](https://standardschema.dev), as Zod, Valibot and ArkType make them. */
-export interface ConfigSchema<T> {
-  /** The part of the standard that `decode` uses. */
-  readonly "~standard": {
-    readonly validate: (value: unknown) => ConfigSchemaResult<T> | Promise<ConfigSchemaResult<T>>;
-  };
-}
