@@ -10,7 +10,8 @@ import { measure, median, ratio, row, type Work } from "./_measure.ts";
 
 type Fetch = (request: Request) => Response | Promise<Response>;
 
-type PassThrough = "filter" | "middleware" | "async middleware";
+type Middleware = "middleware" | "async middleware";
+type PassThrough = "filter" | "async filter" | Middleware;
 
 const TEXT_PATH = "/api/resource25/list";
 const JSON_PATH = "/api/resource25/items/42";
@@ -19,6 +20,7 @@ async function waggle(routes: number, kind: PassThrough = "filter"): Promise<Fet
   const app = await createApp();
   for (let i = 0; i < 3; i++) {
     if (kind === "filter") app.filter("/*", "beforeRouter", () => {});
+    else if (kind === "async filter") app.filter("/*", "beforeRouter", async () => {});
     else if (kind === "middleware") app.use((_ctx, next) => next());
     else app.use(async (_ctx, next) => void await next());
   }
@@ -29,7 +31,7 @@ async function waggle(routes: number, kind: PassThrough = "filter"): Promise<Fet
   return app.fetch;
 }
 
-function hono(routes: number, kind: Exclude<PassThrough, "filter"> = "middleware"): Fetch {
+function hono(routes: number, kind: Middleware = "middleware"): Fetch {
   const app = new Hono();
   for (let i = 0; i < 3; i++) {
     // This is Hono's cheapest pass-through, so it is what Waggle's filters are held against.
@@ -64,6 +66,7 @@ function calls(fetch: Fetch, request: Request): Work {
 async function benchFetch(): Promise<void> {
   const apps = {
     "Waggle": await waggle(100),
+    "Waggle, async filters": await waggle(100, "async filter"),
     "Waggle, middleware": await waggle(100, "middleware"),
     "Waggle, async middleware": await waggle(100, "async middleware"),
     "Waggle, 1,000 routes": await waggle(1000),
@@ -82,8 +85,10 @@ async function benchFetch(): Promise<void> {
     const ns = await measure<keyof typeof apps>(`app.fetch: ${title}`, Object.fromEntries(rivals));
     ratio("speed over Hono, with filters", ns.Hono / ns.Waggle, { atLeast: 1.5 });
     ratio("both with middleware", ns.Hono / ns["Waggle, middleware"], { atLeast: 1.5 });
-    const awaiting = ns["Hono, async middleware"] / ns["Waggle, async middleware"];
-    ratio("both with async middleware", awaiting);
+    for (const kind of ["async filters", "async middleware"] as const) {
+      const speed = ns["Hono, async middleware"] / ns[`Waggle, ${kind}`];
+      ratio(`${kind} over Hono's async middleware`, speed, { atLeast: 1.5 });
+    }
     ratio("time with 1,000 routes over 100", ns["Waggle, 1,000 routes"] / ns.Waggle, {
       atMost: 1.2,
     });

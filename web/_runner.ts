@@ -43,88 +43,116 @@ export class Runner {
 
   #observed(ctx: RequestContext): Awaitable<Response> {
     const { observation } = this;
-    if (observation === undefined) return this.#answer(ctx);
+    if (observation === undefined) return this.#wrap(ctx, 0, true);
     const startedAt = observation.observer.start();
-    const response = this.#answer(ctx);
+    const response = this.#wrap(ctx, 0, true);
     if (isPromise(response)) return recordLater(observation, ctx, startedAt, response);
     observation.meterOf(ctx).record(response.status, startedAt);
     return response;
   }
 
-  #answer(ctx: RequestContext): Awaitable<Response> {
-    const response = this.#wrap(ctx, 0);
-    return isPromise(response) ? this.#sendLater(ctx, response) : this.#send(ctx, response);
-  }
-
-  /** Runs the middleware from `index` on, and the steps inside the last of it. */
-  #wrap(ctx: RequestContext, index: number): Awaitable<Response> {
+  /**
+   * Runs the middleware from `index` on, and the steps inside the last of it. The layer that is
+   * `outermost` also sends the response, which saves a promise.
+   */
+  #wrap(ctx: RequestContext, index: number, outermost: boolean): Awaitable<Response> {
     const { middleware } = this.#services.table;
     for (; index < middleware.length; index++) {
       const { scope } = middleware[index];
-      if (!scope || scope.match(ctx.requestPath, {})) return this.#runMiddleware(ctx, index);
+      if (scope && !scope.match(ctx.requestPath, {})) continue;
+      return this.#runMiddleware(ctx, index, outermost);
     }
-    return this.#run(ctx, this.#plan, 0);
+    return this.#run(ctx, this.#plan, 0, outermost);
   }
 
-  #runMiddleware(ctx: RequestContext, index: number): Awaitable<Response> {
+  #runMiddleware(ctx: RequestContext, index: number, outermost: boolean): Awaitable<Response> {
     let inner: Promise<Response> | undefined;
     // A second call gives the same answer, and doesn't run the handler again.
-    const next = (): Promise<Response> => inner ??= Promise.resolve(this.#wrap(ctx, index + 1));
-    const fail = (error: unknown): Awaitable<Response> => this.#fail(ctx, error);
-    const settle = (result: unknown): Awaitable<Response> => {
-      if (result instanceof Response) return ctx.response = result;
-      // The middleware may not have awaited `next`. If it did, waiting again only costs time.
-      if (inner && !ctx.finished) return inner.then((response) => ctx.response ?? response);
-      return ctx.response ?? fail(noResponse("A middleware neither returned one nor called next"));
-    };
+    const next = (): Promise<Response> =>
+      inner ??= Promise.resolve(this.#wrap(ctx, index + 1, false));
+    const fail = (error: unknown): Awaitable<Response> =>
+      this.#leave(ctx, this.#fail(ctx, error), outermost);
+    const settle = (result: unknown): Awaitable<Response> =>
+      this.#leave(ctx, this.#answerOfMiddleware(ctx, result, inner), outermost);
     try {
       const result = this.#services.table.middleware[index].middleware(ctx, next);
-      if (inner && result === inner) return inner;
+      if (inner && result === inner) return this.#leave(ctx, inner, outermost);
       return isPromise(result) ? result.then(settle, fail) : settle(result);
     } catch (error) {
       return fail(error);
     }
   }
 
+  #answerOfMiddleware(
+    ctx: RequestContext,
+    result: unknown,
+    inner: Promise<Response> | undefined,
+  ): Awaitable<Response> {
+    takeResponse(ctx, result);
+    // The middleware may not have awaited `next`. If it did, waiting again only costs time.
+    if (inner && !ctx.finished && !(result instanceof Response)) return latestAfter(ctx, inner);
+    return ctx.response ??
+      this.#fail(ctx, noResponse("A middleware neither returned one nor called next"));
+  }
+
   /** Runs the steps from `index` on. The plan is passed along, as a filter may be added midway. */
-  #run(ctx: RequestContext, plan: Plan, index: number): Awaitable<Response> {
+  #run(ctx: RequestContext, plan: Plan, index: number, outermost: boolean): Awaitable<Response> {
     const { steps } = plan;
     try {
       while (index < steps.length) {
         const pending = steps[index++](ctx);
-        if (pending) return this.#runLater(ctx, plan, index, pending);
+        if (pending) return this.#runLater(ctx, plan, index, pending, outermost);
       }
     } catch (error) {
-      return this.#recover(ctx, plan, index, error);
+      return this.#leave(ctx, this.#recover(ctx, plan, index, error), outermost);
     }
     ctx.finished = true;
-    return ctx.response ?? this.#fail(ctx, noResponse("A filter took it away"));
+    const response = ctx.response ?? this.#fail(ctx, noResponse("A filter took it away"));
+    return this.#leave(ctx, response, outermost);
   }
 
-  #runLater(
+  /** The same loop, once a step has to be waited for. All further waits share its one promise. */
+  async #runLater(
     ctx: RequestContext,
     plan: Plan,
     index: number,
-    pending: Promise<unknown>,
+    first: Promise<unknown>,
+    outermost: boolean,
   ): Promise<Response> {
-    const goOn = (result: unknown): Awaitable<Response> => {
-      if (result instanceof Response) ctx.response = result;
-      return this.#run(ctx, plan, index);
-    };
-    return pending.then(goOn, (error) => this.#recover(ctx, plan, index, error));
+    const { steps } = plan;
+    try {
+      takeResponse(ctx, await first);
+      while (index < steps.length) {
+        const pending = steps[index++](ctx);
+        if (pending) takeResponse(ctx, await pending);
+      }
+    } catch (error) {
+      return this.#leave(ctx, this.#recover(ctx, plan, index, error), outermost);
+    }
+    return this.#run(ctx, plan, index, outermost);
   }
 
   /** After an error, only the `finishRouter` filters are left to run. */
   #recover(ctx: RequestContext, plan: Plan, index: number, error: unknown): Awaitable<Response> {
     return andThen(
       this.#fail(ctx, error),
-      () => this.#run(ctx, plan, Math.max(index, plan.finish)),
+      () => this.#run(ctx, plan, Math.max(index, plan.finish), false),
     );
   }
 
   #fail(ctx: RequestContext, error: unknown): Awaitable<Response> {
     ctx.canDispatch = false;
     return andThen(ctx.services.failures.answer(ctx, error), (response) => ctx.response = response);
+  }
+
+  /** Hands a response to the layer around, or sends it if there is none. */
+  #leave(
+    ctx: RequestContext,
+    answer: Awaitable<Response>,
+    outermost: boolean,
+  ): Awaitable<Response> {
+    if (!outermost) return answer;
+    return isPromise(answer) ? this.#sendLater(ctx, answer) : this.#send(ctx, answer);
   }
 
   #send(ctx: RequestContext, answer: Response): Awaitable<Response> {
@@ -150,6 +178,15 @@ export class Runner {
   #orLastResort(ctx: RequestContext, response: Promise<Response>): Promise<Response> {
     return response.catch((error) => ctx.services.failures.lastResort(ctx, error));
   }
+}
+
+function takeResponse(ctx: RequestContext, result: unknown): void {
+  // On Deno, `Response` is a getter, which the first test saves calling.
+  if (result !== undefined && result instanceof Response) ctx.response = result;
+}
+
+function latestAfter(ctx: RequestContext, inner: Promise<Response>): Promise<Response> {
+  return inner.then((response) => ctx.response ?? response);
 }
 
 function recordLater(
