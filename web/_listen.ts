@@ -63,9 +63,22 @@ export async function listen(app: Listenable, options: ListenOptions): Promise<S
     startClosing();
     return closed;
   };
-  const ignoreSignals = options.handleSignals === false ? undefined : closeOnSignal(close);
-  const urls = { url, httpUrl: http?.url, adminUrl: admin?.url };
-  return { ...urls, closed, close, [Symbol.asyncDispose]: close };
+  let cleanUpTime = 0;
+  const ignoreSignals = options.handleSignals === false
+    ? undefined
+    : closeOnSignal(() => close().then(() => cleanUpTime));
+  return {
+    url,
+    httpUrl: http?.url,
+    adminUrl: admin?.url,
+    get closed(): Promise<void> {
+      // A program that waits for this has work to do after it, which a signal must not cut short.
+      cleanUpTime = closeTimeout;
+      return closed;
+    },
+    close,
+    [Symbol.asyncDispose]: close,
+  };
 }
 
 async function readTls(settings: Settings): Promise<{ cert: string; key: string }> {

@@ -3,12 +3,15 @@ import process from "node:process";
 import { after } from "../_internal/timers.ts";
 
 const SIGNALS = ["SIGTERM", "SIGINT"] as const;
-/** Time for whatever awaits `server.closed` to clean up, if the process doesn't end by itself. */
+/** The least time that a process gets to end by itself, once its servers have closed. */
 const EXIT_DELAY_MS = 1000;
 /** `deno task` and `npx` pass on a Ctrl-C that the terminal has sent here too, so it comes twice. */
 const ECHO_MS = 1000;
 
-const closers = new Set<() => Promise<void>>();
+/** Closes a server, and gives the milliseconds that the program may then need to clean up. */
+type Closer = () => Promise<number>;
+
+const closers = new Set<Closer>();
 
 function stopListening(): void {
   for (const signal of SIGNALS) process.off(signal, onSignal);
@@ -26,12 +29,13 @@ async function onSignal(): Promise<void> {
   const mustExit = SIGNALS.every((signal) => process.listenerCount(signal) === 1);
   ignoreEchoes();
   stopListening();
-  await Promise.allSettled([...closers].map((close) => close()));
-  if (mustExit) after(EXIT_DELAY_MS, () => process.exit(), { keepAlive: false });
+  const delays = await Promise.all([...closers].map((close) => close().catch(() => 0)));
+  if (!mustExit) return;
+  after(Math.max(EXIT_DELAY_MS, ...delays), () => process.exit(), { keepAlive: false });
 }
 
 /** Calls `close` on a signal. Gives a function that takes that back. */
-export function closeOnSignal(close: () => Promise<void>): () => void {
+export function closeOnSignal(close: Closer): () => void {
   // First in line, so that handlers added with `once` are still there to be counted.
   if (closers.size === 0) {
     for (const signal of SIGNALS) {

@@ -8,7 +8,10 @@ export interface ListenOptions {
   port?: number;
   /** Whether SIGTERM and SIGINT close the server and then end the process. Default: true. */
   handleSignals?: boolean;
-  /** How long closing waits for requests in flight. Default: `"30s"`. */
+  /**
+   * How long closing waits for requests in flight. Node and Bun then drop their connections; Deno
+   * can't, and keeps them until the client or the process goes. Default: `"30s"`.
+   */
   closeTimeout?: Duration;
 }
 
@@ -20,7 +23,10 @@ export interface Server {
   readonly httpUrl: string | undefined;
   /** Where the admin page is, with `enableAdmin`. */
   readonly adminUrl: string | undefined;
-  /** Resolves once the server has closed, whether by `close` or by a signal. */
+  /**
+   * Resolves once the server has closed, whether by `close` or by a signal. After a signal, the
+   * code that awaits this has another `closeTimeout` to clean up before the process is ended.
+   */
   readonly closed: Promise<void>;
   /** Stops taking connections, and lets the requests in flight finish. */
   close(): Promise<void>;

@@ -232,10 +232,22 @@ testWith(
   },
 );
 
+function startSignalApp(...args) {
+  const script = fileURLToPath(new URL("testdata/signal_app.ts", import.meta.url));
+  return start(process.execPath, ["run", "--allow-net=127.0.0.1", script, ...args]);
+}
+
+Deno.test("a signal doesn't cut short the clean-up that follows server.closed", async () => {
+  await using child = startSignalApp("clean-up");
+  await child.waitFor(/http:\S+/);
+  child.signal("SIGTERM");
+  assert.equal(await child.exited, 0);
+  assert.match(child.output(), /cleaned up/);
+});
+
 for (const signal of ["SIGTERM", "SIGINT"]) {
   Deno.test(`${signal} lets a request in flight finish, and then ends the process`, async () => {
-    const script = fileURLToPath(new URL("testdata/signal_app.ts", import.meta.url));
-    await using child = start(process.execPath, ["run", "--allow-net=127.0.0.1", script]);
+    await using child = startSignalApp();
     const [url] = await child.waitFor(/http:\S+/);
     const page = fetch(url);
     await child.waitFor(/in flight/);
@@ -245,6 +257,5 @@ for (const signal of ["SIGTERM", "SIGINT"]) {
     child.signal(signal);
     assert.equal(await (await page).text(), "finished");
     assert.equal(await child.exited, 0);
-    assert.match(child.output(), /closed/);
   });
 }

@@ -1,4 +1,5 @@
 // A server whose one page waits for a signal, beside a timer that would keep the process alive.
+// With the argument "clean-up", it takes its time after the server has closed.
 import { createApp } from "../mod.ts";
 
 const app = await createApp();
@@ -11,7 +12,11 @@ app.get("/", async (ctx) => {
   return ctx.text("finished");
 });
 const server = await app.listen({ hostname: "127.0.0.1", port: 0 });
-setInterval(() => {}, 1000);
+const timer = setInterval(() => {}, 1000);
 console.log(server.url);
-await server.closed;
-console.log("closed");
+if (Deno.args[0] === "clean-up") {
+  await server.closed;
+  await new Promise((resolve) => setTimeout(resolve, 1500));
+  clearInterval(timer);
+  console.log("cleaned up");
+}
