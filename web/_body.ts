@@ -125,13 +125,16 @@ export class RequestBody {
   }
 
   async #read(): Promise<Uint8Array<ArrayBuffer>> {
-    if (this.#original.bodyUsed) {
+    // A `clone` of the view has taken the original's stream, and left the view a branch of it.
+    const request = this.#view ?? this.#original;
+    if (request.bodyUsed) {
       const message = "The body was already read through ctx.request. To read it twice, use " +
         "ctx.readText, readJson, readForm or readBytes the first time";
       throw new HttpError(500, message, { code: "bad_argument" });
     }
     // The runtime reads a body of known length several times as fast as it streams one.
-    if (this.#isBounded()) return new Uint8Array(await this.#original.arrayBuffer().catch(cutOff));
+    const isLimited = request !== this.#original || this.#isBounded();
+    if (isLimited) return new Uint8Array(await request.arrayBuffer().catch(cutOff));
     const chunks = [];
     for await (const chunk of this.#chunks()) chunks.push(chunk);
     const bytes = new Uint8Array(chunks.reduce((size, chunk) => size + chunk.length, 0));

@@ -28,6 +28,19 @@ Deno.test("a body can be read in a filter, and again in the handler in any way",
   assert.deepEqual(await (await ask(app, "/", post("[1]"))).json(), ["[1]", [1], 3, "[1]", [1]]);
 });
 
+Deno.test("a filter may read a clone of ctx.request, which is held to maxMemory too", async () => {
+  const app = await createApp({ maxMemory: 3 });
+  app.filter("/", "beforeRouter", async (ctx) => {
+    ctx.data.first = await ctx.request.clone().text();
+  });
+  app.filter("/unread", "beforeRouter", (ctx) => void ctx.request.clone());
+  app.post("/*", async (ctx) => ctx.text(ctx.data.first + await ctx.readText()));
+  assert.equal(await answer(app, "/", post("abc")), "200 abcabc");
+  for (const path of ["/", "/unread"]) {
+    assert.equal((await ask(app, path, post("abcd"))).status, 413);
+  }
+});
+
 Deno.test("reading a body that ctx.request has used up says what to do", async () => {
   const logger = recordingLogger();
   const app = await createApp({ logger });
