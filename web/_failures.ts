@@ -7,6 +7,16 @@ import type { RequestContext } from "./_request_context.ts";
 import type { ErrorHandler, Filter } from "./context.ts";
 import { HttpError } from "./http_error.ts";
 
+/** These describe the body that was meant, and would garble or mislabel an error page. */
+const BODY_HEADERS = [
+  "content-type",
+  "content-length",
+  "content-encoding",
+  "content-disposition",
+  "etag",
+  "last-modified",
+];
+
 /** Turns errors into responses, through the app's own pages if it has any. */
 export class Failures {
   onError: ErrorHandler | undefined;
@@ -36,7 +46,11 @@ export class Failures {
   /** Logs an error, unless it is the client's, and answers it. It neither throws nor rejects. */
   answer(ctx: RequestContext, error: unknown): Awaitable<Response> {
     const status = error instanceof HttpError ? error.status : 500;
-    if (status >= 500) log(ctx, error);
+    if (status >= 500) {
+      log(ctx, error);
+      // The page that was meant may have been cacheable, and its failure must not be.
+      if (ctx.usedHeaders?.has("cache-control")) ctx.headers.set("cache-control", "no-store");
+    }
     discard(ctx);
     const fallback = (): Awaitable<Response> =>
       status === 404 ? this.#missing(ctx, error) : errorPage(ctx, status, error);
@@ -76,12 +90,7 @@ function addHeader(ctx: RequestContext, [name, value]: [string, string]): void {
 function discard(ctx: RequestContext): void {
   ctx.response?.body?.cancel().catch(() => {});
   ctx.response = undefined;
-  // These described the body that was meant, and would garble or mislabel the error page.
-  for (
-    const name of ["content-type", "content-length", "content-encoding", "content-disposition"]
-  ) {
-    ctx.usedHeaders?.delete(name);
-  }
+  for (const name of BODY_HEADERS) ctx.usedHeaders?.delete(name);
 }
 
 function log(ctx: RequestContext, error: unknown): void {

@@ -21,6 +21,8 @@ export type HttpErrorCode =
   | "body_too_large"
   | "url_too_long"
   | "unsupported_media_type"
+  | "rate_limited"
+  | "rate_limit_store_failed"
   | "session_store_failed"
   | "sessions_off"
   | "xsrf_off"

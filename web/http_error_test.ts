@@ -85,3 +85,14 @@ Deno.test("a handler that forgets to return is a 500 that names its route", asyn
   assert.equal((await ask(app, "/forgot")).status, 500);
   assert.match(app.lines[0], /handler of \/forgot returned no Response/);
 });
+
+Deno.test("a failed page doesn't keep the headers that would have caches store it", async () => {
+  const app = await createApp({ logger: recordingLogger() });
+  app.get("/", (ctx) => {
+    ctx.headers.set("cache-control", "public, max-age=3600");
+    ctx.headers.set("etag", '"a"');
+    throw new Error("boom");
+  });
+  const { headers } = await ask(app, "/");
+  assert.deepEqual([headers.get("cache-control"), headers.get("etag")], ["no-store", null]);
+});
