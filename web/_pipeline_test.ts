@@ -196,7 +196,10 @@ Deno.test("Beego's UrlManager: a filter dispatches to a controller in place of a
   assert.equal(await answer(app, "/about-us"), "200 About yes");
   assert.equal(await answer(app, "/routed"), "200 About yes");
   assert.equal(await answer(app, "/verb"), "200 by verb");
-  assert.equal((await ask(app, "/verb", { method: "PUT" })).status, 405);
+  for (const [method, expected] of [["PUT", 405], ["OPTIONS", 204]]) {
+    const { status, headers } = await ask(app, "/verb", { method });
+    assert.deepEqual([status, headers.get("allow")], [expected, "GET, HEAD, OPTIONS"]);
+  }
   assert.equal((await ask(app, "/bad")).status, 500);
   assert.equal((await ask(app, "/late")).status, 500);
   assert.match(logger.lines.join("\n"), /no method "render"[^]*call it in a filter/);

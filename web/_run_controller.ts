@@ -32,17 +32,20 @@ export function verbsOf(controller: ControllerClass): string[] {
 /** A handler that runs `action`, or else the method that is named for the request's. */
 export function controllerHandler(controller: ControllerClass, action?: string): Route["handler"] {
   checkClass(controller);
-  if (action === undefined) return (ctx) => run(ctx, controller, actionFor(controller, ctx.method));
+  if (action === undefined) return (ctx) => runByVerb(ctx, controller);
   if (hasAction(controller, action)) return (ctx) => run(ctx, controller, action);
   const message = `${controller.name} has no method ${quote(String(action))} to send requests to`;
   throw new HttpError(500, message, { code: "bad_argument" });
 }
 
-function actionFor(controller: ControllerClass, method: string): string {
+function runByVerb(ctx: RequestContext, controller: ControllerClass): Awaitable<Response> {
+  const { method } = ctx;
   const verbs = verbsOf(controller);
   const verb = method === "HEAD" && !verbs.includes("head") ? "get" : method.toLowerCase();
-  if (verbs.includes(verb)) return verb;
-  const headers = { allow: verbs.join(", ").toUpperCase() };
+  if (verbs.includes(verb)) return run(ctx, controller, verb);
+  const allowed = new Set([...verbs, ...verbs.includes("get") ? ["head"] : [], "options"]);
+  const headers = { allow: [...allowed].join(", ").toUpperCase() };
+  if (method === "OPTIONS") return new Response(null, { status: 204, headers });
   throw new HttpError(405, undefined, { code: "method_not_allowed", headers });
 }
 
