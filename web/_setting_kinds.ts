@@ -51,6 +51,15 @@ export function integer(min: number, max = Number.MAX_SAFE_INTEGER): Kind<number
   return { expected: `a whole number ${range}`, parse };
 }
 
+/** A size, which Beego's manual also writes as a shift: `1<<22`. */
+export const bytes: Kind<number> = {
+  expected: "a number of bytes above 0",
+  parse(given): number | undefined {
+    const shift = /^(\d+) *<< *(\d+)$/.exec(String(given));
+    return integer(1).parse(shift ? Number(shift[1]) * 2 ** Number(shift[2]) : given);
+  },
+};
+
 /** Seconds, as Beego counts them, or a duration with a unit. */
 export function seconds({ allowZero }: { allowZero: boolean }): Kind<number> {
   const parse = (given: unknown): number | undefined => {

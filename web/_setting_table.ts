@@ -1,5 +1,6 @@
 // Every setting with its kind and default, and those of Beego's that have no counterpart here.
 import {
+  bytes,
   extensions,
   flag,
   folders,
@@ -21,8 +22,14 @@ const host = textLike(
 );
 const cookieName = textLike("a cookie's name, with no space or separator", /^[\w!#$%&'*+.^`|~-]+$/);
 const delimiter = textLike("text with no space", /^\S+$/);
-// Go numbers the values of SameSite, and 1 leaves it to the browser, which takes Lax.
-const sameSite = oneOf(["lax", "strict", "none"], { 1: "lax", 2: "lax", 3: "strict", 4: "none" });
+// Go numbers the values of SameSite, and 0 and 1 leave it to the browser, which takes Lax.
+const sameSite = oneOf(["lax", "strict", "none"], {
+  0: "lax",
+  1: "lax",
+  2: "lax",
+  3: "strict",
+  4: "none",
+});
 const logFormat = oneOf(["APACHE_FORMAT", "JSON_FORMAT"], {
   apache: "APACHE_FORMAT",
   json: "JSON_FORMAT",
@@ -34,7 +41,7 @@ export const SETTINGS: { [Name in keyof Settings]: [Kind<Settings[Name]>, Settin
   runMode: [textLike('a name, such as "dev" or "prod"', /^[\p{L}\p{N}_.-]+$/u), "prod"],
   serverName: [textLike("printable ASCII text", /^[ -~]*$/), ""],
   routerCaseSensitive: [flag, true],
-  maxMemory: [integer(1), 64 * 1024 * 1024],
+  maxMemory: [bytes, 64 * 1024 * 1024],
   trustProxy: [proxies, false],
   enableErrorsRender: [flag, true],
   enableErrorsShow: [flag, true],

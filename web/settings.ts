@@ -82,9 +82,9 @@ export interface Settings {
   sessionProviderConfig: string;
   /** The name of the session's cookie. Default: `"beegosessionID"`. */
   sessionName: string;
-  /** The seconds after its last use at which a session ends. Default: 3600. */
+  /** How long an unused session lasts, in **seconds**, not milliseconds. Default: 3600. */
   sessionGcMaxLifetime: number;
-  /** The seconds for which browsers keep the cookie. Default: 0, until they quit. */
+  /** How long browsers keep the cookie, in **seconds**. Default: 0, until they quit. */
   sessionCookieLifeTime: number;
   /** The cookie's domain. Default: only the host that set it. */
   sessionDomain: string;
@@ -97,7 +97,7 @@ export interface Settings {
   enableXsrf: boolean;
   /** The secret that signs tokens. `enableXsrf` needs it, and there is no default. */
   xsrfKey: string;
-  /** The seconds for which browsers keep the XSRF cookie. Default: 0, until they quit. */
+  /** How long browsers keep the XSRF cookie, in **seconds**. Default: 0, until they quit. */
   xsrfExpire: number;
   /** The name of the cookie for flash messages. Default: `"BEEGO_FLASH"`. */
   flashName: string;
@@ -110,7 +110,10 @@ export interface Settings {
   enableStaticLogs: boolean;
 }
 
-/** Settings as `createApp` takes them. A number of seconds may also be text, such as `"30m"`. */
+/**
+ * Settings as `createApp` takes them. The three lifetimes are no `Duration`s: as in Beego, a number
+ * counts seconds. Text with a unit, such as `"30m"`, leaves no doubt.
+ */
 export type SettingsOptions = {
   [Name in keyof Settings]?: Name extends
     "sessionGcMaxLifetime" | "sessionCookieLifeTime" | "xsrfExpire" ? number | string

@@ -72,6 +72,33 @@ own = section`);
   ]]);
 });
 
+Deno.test("a typical Beego file works unchanged", async () => {
+  const { settings, warnings } = await fromFile(`appname = "my blog"
+httpaddr = "127.0.0.1"
+runmode ="dev"
+copyrequestbody = true
+EnableDocs = true
+StaticDir = a:b c:d
+maxmemory = 1<<22
+sessionhashfunc = sha1
+SessionCookieSameSite = 0
+sqlconn = root:pw@tcp(127.0.0.1:3306)/blog?charset=utf8
+[dev]
+HTTPPort = "8081"
+[prod]
+httpport = 80`.replaceAll("\n", "\r\n"));
+  assert.deepEqual(settings, {
+    ...(await createApp()).settings,
+    appName: "my blog",
+    httpAddr: "127.0.0.1",
+    runMode: "dev",
+    staticDir: { "/a": "b", "/c": "d" },
+    maxMemory: 4_194_304,
+    httpPort: 8081,
+  });
+  assert.match(warnings.join("\n"), /^warn: EnableDocs \(.*:5\) is unsupported.*$/);
+});
+
 Deno.test("a malformed setting stops the start and names its line", async () => {
   const bad = [
     "httpport = 80a",
@@ -79,6 +106,7 @@ Deno.test("a malformed setting stops the start and names its line", async () => 
     "httpaddr = localhost:80",
     "sessionon = maybe",
     "maxmemory = -1",
+    "maxmemory = 1<<99",
     "sessionname = a b",
     "sessiongcmaxlifetime = 0",
     "accesslogsformat = xml",
