@@ -29,18 +29,22 @@ export function cannotSet(key: string, reason: string, cause?: unknown): ConfigE
   return new ConfigError("cannot_set", message, cause === undefined ? { key } : { key, cause });
 }
 
+export function valueToSet(key: string, input: unknown): Node {
+  if (input === undefined) throw cannotSet(key, 'the value is undefined; use null or ""');
+  return fromPlain(input, { source: `set(${quote(key)})` });
+}
+
 /** The changes that give `key` its value. An object sets its keys and leaves the others alone. */
 export function planChanges(
   root: Node,
   fullKey: string,
-  input: unknown,
+  value: Node,
   environment: Environment,
 ): Change[] {
   const key = withoutDefaultSection(root, fullKey);
   const names = locate(root, key)?.path ?? splitKey(key);
   if (key === "" || names.includes("")) throw cannotSet(key, "a name in the key is empty");
   if (names.length > MAX_DEPTH) throw cannotSet(key, `it is more than ${MAX_DEPTH} levels deep`);
-  if (input === undefined) throw cannotSet(key, 'the value is undefined; use null or ""');
   const changes: Change[] = [];
 
   function plan(change: Change, isPart: boolean): void {
@@ -61,7 +65,7 @@ export function planChanges(
     changes.push({ key, names, value: asWritten(change, expanded, environment) });
   }
 
-  plan({ key, names, value: fromPlain(input, { source: `set(${quote(key)})` }) }, false);
+  plan({ key, names, value }, false);
   return changes;
 }
 
@@ -119,6 +123,11 @@ function unexpanded({ key, value }: Change): Node {
   });
 }
 
+/** Whether the change only puts one value in place of another. */
+export function overwritesValue(root: Node, { key, value }: Change): boolean {
+  return value.kind === "leaf" && ownLeaf(find(root, key)) !== undefined;
+}
+
 /** Runs a step of setting `key`, and reports a format's refusal as a `ConfigError`. */
 export function refusing<T>(key: string, step: () => T): T {
   try {
@@ -159,9 +168,10 @@ export function firstLoss(node: Node | undefined, value: Node, key = ""): string
   if (!node) return key;
   if (value.kind === "leaf") {
     const own = ownLeaf(node);
-    return own && (own.text === value.text || String(own.value) === String(value.value))
-      ? undefined
-      : key;
+    // A number may be spelled another way; a text may not.
+    const isRespelled = typeof value.value !== "string" &&
+      String(own?.value) === String(value.value);
+    return own?.text === value.text || isRespelled ? undefined : key;
   }
   const items = value.kind === "list" ? itemsOf(node) : undefined;
   if (value.kind === "list" && items?.length !== value.items.length) return key;

@@ -6,7 +6,6 @@ import { EtcdMirror } from "./_etcd_mirror.ts";
 import { FlatTree } from "./_flat_tree.ts";
 import type { Change, Layer, LayerContext } from "./_layer.ts";
 import { find } from "./_lookup.ts";
-
 import {
   childrenOf,
   descend,
@@ -62,9 +61,11 @@ export class EtcdLayer implements Layer {
     this.root = this.written = table([], { source: SOURCE + settings.prefix });
   }
 
-  set(changes: readonly Change[]): Promise<void> {
-    const write = (): Promise<void> => this.#mirror.write(this.#plan(changes));
-    const done = this.#writing.then(write);
+  set(plan: () => readonly Change[]): Promise<void> {
+    const done = this.#writing.then(async () => {
+      const changes = plan();
+      if (changes.length > 0) await this.#mirror.write(this.#plan(changes));
+    });
     this.#writing = done.catch(() => {});
     return done;
   }

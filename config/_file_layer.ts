@@ -1,6 +1,7 @@
 // A file, or a text, as one layer of a config.
 import { Buffer } from "node:buffer";
 import { messageOf } from "../_internal/error.ts";
+import { overwritesValue } from "./_changes.ts";
 import { type Content, type Document, editDocument, parseDocument, readText } from "./_document.ts";
 import { encode, UTF8, withoutBom } from "./_encoding.ts";
 import {
@@ -21,12 +22,24 @@ interface FileOptions {
   watch?: boolean;
 }
 
+interface Unsaved {
+  change: Change;
+  /** It made no place that a later change relies on, so a newer value of its key makes it needless. */
+  isOverwrite: boolean;
+}
+
 /** INI, YAML and TOML are still valid when cut short, so their parsers can't tell. */
 function signOfHalfWriting(text: string, before = ""): string | undefined {
   if (text.trim() === "" && before.trim() !== "") return "is empty";
   const endsMidLine = /^[^\r\n]{2}$/.test(before.slice(text.length - 1, text.length + 1));
   const isCut = endsMidLine && before.startsWith(text) && /[\r\n]$/.test(before);
   return isCut ? "is cut off in the middle of a line" : undefined;
+}
+
+function isSameContent(a: Document, b: Document): boolean {
+  return a.text === b.text && a.encoding.name === b.encoding.name &&
+    a.encoding.bom === b.encoding.bom &&
+    [...a.included].every(([path, text]) => b.included.get(path) === text);
 }
 
 export class FileLayer implements Layer {
@@ -39,7 +52,8 @@ export class FileLayer implements Layer {
   #stored: Document;
   /** `#stored` with the unsaved changes. */
   #document: Document;
-  #unsaved: Change[] = [];
+  /** The changes to make again, in order, if someone else edits the file. */
+  #unsaved: Unsaved[] = [];
   /** The files that the last attempt read, or failed to. */
   #includes = new Set<string>();
   #lastFailure: string | undefined;
@@ -87,15 +101,16 @@ export class FileLayer implements Layer {
     return this.#document.syntax;
   }
 
-  set(changes: readonly Change[]): void {
+  set(plan: () => readonly Change[]): void {
+    const changes = plan();
+    if (changes.length === 0) return;
     const document = changes.reduce(editDocument, this.#document);
     const root = this.#context.environment.expand(document.root);
-    // Only the last change to a key matters if the changes have to be made again.
     const keys = new Set(changes.map(({ key }) => key));
-    this.#unsaved = this.#unsaved.filter(({ key, value }) =>
-      value.kind !== "leaf" || !keys.has(key)
-    )
-      .concat(changes);
+    this.#unsaved = [
+      ...this.#unsaved.filter(({ change, isOverwrite }) => !isOverwrite || !keys.has(change.key)),
+      ...changes.map((change) => ({ change, isOverwrite: overwritesValue(this.written, change) })),
+    ];
     this.#show(document, root);
   }
 
@@ -150,6 +165,8 @@ export class FileLayer implements Layer {
   #reload(): void {
     const before = this.#stored;
     const stored = this.#parse({ ...before, ...readText(before.file, this.#encoding) });
+    // Each unsaved change costs a parse to make again.
+    if (isSameContent(before, stored)) return;
     const texts = new Map(stored.included).set(before.file.path, stored.text);
     const oldTexts = new Map(before.included).set(before.file.path, before.text);
     for (const [path, text] of texts) {
@@ -158,7 +175,7 @@ export class FileLayer implements Layer {
       const source = path === before.file.path ? before.file.source : path;
       throw errorAt("syntax", { source }, `the file ${sign}, so it looks half-written`);
     }
-    const document = this.#unsaved.reduce(editDocument, stored);
+    const document = this.#unsaved.map(({ change }) => change).reduce(editDocument, stored);
     const root = this.#context.environment.expand(document.root);
     this.#stored = stored;
     this.#show(document, root);

@@ -17,8 +17,8 @@ export interface Layer {
   readonly root: Table;
   /** The values as written. A layer whose values must never be saved has none. */
   readonly written?: Table;
-  /** Makes all of the changes, or none. */
-  set?(changes: readonly Change[]): void | Promise<void>;
+  /** Makes all of the changes, or none. It calls `plan` once every earlier `set` is done. */
+  set?(plan: () => readonly Change[]): void | Promise<void>;
   close?(): void;
 }
 

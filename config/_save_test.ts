@@ -31,6 +31,23 @@ Deno.test("saving keeps an edit that someone else made, and overwrites no broken
   assert.equal(read(dir.join("a.conf")), "; theirs\na = 2\nb = 1\n");
 });
 
+Deno.test("changes are saved in the order made, also into a file that was edited since", async () => {
+  for (const theirs of ["", "# theirs\n"]) {
+    using dir = tempDir({ "a.yaml": "l: [1]\n" });
+    const cfg = await loadConfig(dir.join("a.yaml"));
+    const changes = [["l.1", 2], ["l.2", 3], ["b", 1], ["c", 1], ["l.1", 8], ["l.1", 9], ["b", 2]];
+    for (const [key, value] of changes) await cfg.set(key, value);
+    fs.writeFileSync(dir.join("a.yaml"), `${theirs}l: [1]\n`);
+    await cfg.save();
+    assert.equal(read(dir.join("a.yaml")), `${theirs}l: [1, 9, 3]\nb: 2\nc: 1\n`);
+  }
+});
+
+Deno.test("a text that a YAML tag would turn into something else is refused", async () => {
+  const cfg = await parseConfig("a: !!null", "yaml");
+  await assert.rejects(cfg.set("a", "null"), { code: "cannot_set" });
+});
+
 Deno.test("a copy in the same format is the same text", async () => {
   using dir = tempDir();
   for (const format of FORMATS) {

@@ -1,5 +1,5 @@
 // What one `Config` sees of its store: the whole of it, a section, or a profile.
-import { planChanges, withWholeLists } from "./_changes.ts";
+import { planChanges, valueToSet, withWholeLists } from "./_changes.ts";
 import type { Conversion } from "./_convert.ts";
 import { type Change, writableLayer } from "./_layer.ts";
 import { find, splitKey, withoutDefaultSection } from "./_lookup.ts";
@@ -69,19 +69,18 @@ export class View {
     return joinKey(this.prefix, key);
   }
 
-  async set(key: string, value: unknown): Promise<void> {
+  async set(key: string, input: unknown): Promise<void> {
     if (this.store.closed) throw new ConfigError("closed", "The config is closed", { key });
     const { layers, environment } = this.store.sources;
     const target = writableLayer(layers);
     const isOwn = (list: Change): boolean => {
       return find(target?.root, this.#toSource(list).key)?.kind === "list";
     };
-    const changes = withWholeLists(
-      this.root,
-      planChanges(this.root, key, value, environment),
-      isOwn,
-    );
-    if (changes.length > 0) await target?.set?.(changes.map((change) => this.#toSource(change)));
+    const value = valueToSet(key, input);
+    await target?.set?.(() => {
+      const changes = planChanges(this.root, key, value, environment);
+      return withWholeLists(this.root, changes, isOwn).map((change) => this.#toSource(change));
+    });
   }
 
   /** A change to this view as a change to the sources. Under a profile it goes to that section. */

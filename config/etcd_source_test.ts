@@ -86,6 +86,15 @@ testWith(["etcd"], "etcd as a source", async (t) => {
     assert.deepEqual(heard, ["remote", "localhost", "x", "y"]);
   });
 
+  await t.step("sets that overlap act in the order made", async () => {
+    using dir = tempDir({ "base.json": '{ "l": ["a", "b"], "db": { "n": 1 } }' });
+    const source = etcdSource({ endpoints: server.url, prefix: "/overlap/", timeout });
+    await using cfg = await loadConfig([dir.join("base.json"), source]);
+    const changes = [["l.0", "x"], ["l.1", "y"], ["db", { n: 2 }], ["db", { n: 1 }]];
+    await Promise.all(changes.map(([key, value]) => cfg.set(key, value)));
+    assert.deepEqual(cfg.toObject(), { l: ["x", "y"], db: { n: "1" } });
+  });
+
   await t.step("the global config takes Beego's JSON text", async () => {
     await etcd.put("name").value("beego");
     const json = JSON.stringify({ endpoints: [server.url], "dial-timeout": 3e10 });
