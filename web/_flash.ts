@@ -1,8 +1,8 @@
 // Flash messages, in a cookie: "1." and then base64url of a JSON list of [kind, message].
 import { Buffer } from "node:buffer";
+import { badArgument } from "./_bad_argument.ts";
 import type { Context } from "./context.ts";
 import type { Flash } from "./flash.ts";
-import { HttpError } from "./http_error.ts";
 
 const FORMAT = "1.";
 // Browsers drop a larger cookie without a word.
@@ -27,7 +27,7 @@ export class CookieFlash implements Flash {
       const text =
         `The flash messages take ${size} bytes, and a cookie holds ${MAX_COOKIE_BYTES}. ` +
         "Keep longer text in the session";
-      throw new HttpError(500, text, { code: "bad_argument" });
+      throw badArgument(text);
     }
     this.#outgoing = messages;
   }

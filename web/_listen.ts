@@ -2,6 +2,7 @@
 import { readFile } from "node:fs/promises";
 import { DURATION_HINT, toMilliseconds } from "../_internal/duration.ts";
 import { messageOf } from "../_internal/error.ts";
+import { badArgument } from "./_bad_argument.ts";
 import { CLOSE_TIMEOUT, type Listener, serve } from "./_serve.ts";
 import { closeOnSignal } from "./_signals.ts";
 import { HttpError } from "./http_error.ts";
@@ -24,7 +25,7 @@ export async function listen(app: Listenable, options: ListenOptions): Promise<S
   const { fetch, settings } = app;
   const closeTimeout = toMilliseconds(options.closeTimeout ?? CLOSE_TIMEOUT);
   if (!(closeTimeout >= 0)) {
-    throw new HttpError(500, `Bad closeTimeout: ${DURATION_HINT}`, { code: "bad_argument" });
+    throw badArgument(`Bad closeTimeout: ${DURATION_HINT}`);
   }
 
   let https: Listener | undefined;

@@ -1,6 +1,7 @@
 // The `Context` that users see, with the state that the pipeline keeps on it. Whatever costs an
 // allocation is made at first use.
 import type { StandardSchemaV1 } from "@standard-schema/spec";
+import { badArgument } from "./_bad_argument.ts";
 import { bind } from "./_bind.ts";
 import { mayHaveBody, RequestBody } from "./_body.ts";
 import { clientAddress, clientUrl, isSecure } from "./_client.ts";
@@ -182,7 +183,7 @@ export class RequestContext implements Context {
     if (!this.canDispatch) {
       const message =
         "ctx.dispatch chooses the handler, so call it in a filter that runs before it";
-      throw new HttpError(500, message, { code: "bad_argument" });
+      throw badArgument(message);
     }
     this.dispatched = controllerHandler(controller, method);
   }

@@ -1,20 +1,16 @@
 // The methods that add routes and filters, for an app and for each of its groups.
 import { quote } from "../_internal/logger.ts";
+import { badArgument } from "./_bad_argument.ts";
 import { mountedHandler } from "./_mount.ts";
 import { parsePattern } from "./_pattern.ts";
 import { POSITIONS, type RouteTable, Scope } from "./_route_table.ts";
 import { ANY_METHOD } from "./_route_tree.ts";
 import { controllerHandler, VERBS, verbsOf } from "./_run_controller.ts";
 import type { Context } from "./context.ts";
-import { HttpError } from "./http_error.ts";
 import type { AddRoute, Router } from "./router.ts";
 
 /** The name that `app.routes()` gives a function that has none. */
 export const ANONYMOUS = "(anonymous)";
-
-function badArgument(message: string): HttpError {
-  return new HttpError(500, message, { code: "bad_argument" });
-}
 
 function checkFunction(value: unknown, what: string): void {
   if (typeof value !== "function") throw badArgument(`${what} must be a function`);

@@ -1,8 +1,8 @@
 import { type Duration, DURATION_HINT, toMilliseconds } from "../_internal/duration.ts";
 import { quote } from "../_internal/logger.ts";
+import { badArgument } from "./_bad_argument.ts";
 import { addVary } from "./_vary.ts";
 import type { Context, Filter } from "./context.ts";
-import { HttpError } from "./http_error.ts";
 
 /** Which other sites {@linkcode cors} lets in, and what they may do. */
 export interface CorsOptions {
@@ -43,7 +43,9 @@ export function cors(options: CorsOptions = {}): Filter {
     options;
   const allows = typeof origin === "function" ? origin : originTest([origin].flat());
   if (!allows && credentials) {
-    throw badOption("credentials would let every site act as the visitor; list the origins");
+    throw badArgument(
+      "cors: credentials would let every site act as the visitor; list the origins",
+    );
   }
   const maxAge = options.maxAge === undefined ? undefined : seconds(options.maxAge);
 
@@ -85,7 +87,7 @@ function originTest(origins: readonly string[]): ((origin: string) => boolean) |
     const pattern = origin.toLowerCase().replace(/\/$/, "")
       .replace(/^(http:.*):80$|^(https:.*):443$/, "$1$2");
     if (ORIGIN.test(pattern)) return pattern.split("*");
-    throw badOption(`${quote(origin)} is not an origin such as "https://*.example.com"`);
+    throw badArgument(`cors: ${quote(origin)} is not an origin such as "https://*.example.com"`);
   });
   return (origin) =>
     patterns.some(([start, end]) => {
@@ -98,9 +100,5 @@ function originTest(origins: readonly string[]): ((origin: string) => boolean) |
 function seconds(maxAge: Duration): string {
   const milliseconds = toMilliseconds(maxAge);
   if (milliseconds >= 0 && milliseconds < Infinity) return String(Math.ceil(milliseconds / 1000));
-  throw badOption(`maxAge is not a duration: ${DURATION_HINT}`);
-}
-
-function badOption(problem: string): HttpError {
-  return new HttpError(500, `cors: ${problem}`, { code: "bad_argument" });
+  throw badArgument(`cors: maxAge is not a duration: ${DURATION_HINT}`);
 }

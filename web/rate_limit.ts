@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import { type Duration, DURATION_HINT, toMilliseconds } from "../_internal/duration.ts";
 import { type Cache, MemoryCache } from "../cache/mod.ts";
+import { badArgument } from "./_bad_argument.ts";
 import type { Context, Filter } from "./context.ts";
 import { HttpError } from "./http_error.ts";
 
@@ -36,10 +37,10 @@ export function rateLimit(options: RateLimitOptions): Filter {
   const { limit, key, name = "" } = options;
   const ttl = Math.ceil(toMilliseconds(options.window));
   if (!Number.isSafeInteger(limit) || limit < 1) {
-    throw badOption("limit must be a positive integer");
+    throw badArgument("rateLimit: limit must be a positive integer");
   }
   if (!Number.isSafeInteger(ttl) || ttl < 1) {
-    throw badOption(`window must be a positive duration: ${DURATION_HINT}`);
+    throw badArgument(`rateLimit: window must be a positive duration: ${DURATION_HINT}`);
   }
   const cache = options.cache ?? new MemoryCache<unknown>({ maxEntries: MAX_ENTRIES });
 
@@ -82,8 +83,4 @@ function networkOf(ip: string): string {
   const [head, tail = []] = address.split("::").map((half) => half.split(":").filter(Boolean));
   const zeros = Array<string>(8 - head.length - tail.length).fill("0");
   return [...head, ...zeros, ...tail].slice(0, 4).join(":");
-}
-
-function badOption(problem: string): HttpError {
-  return new HttpError(500, `rateLimit: ${problem}`, { code: "bad_argument" });
 }

@@ -1,5 +1,5 @@
+import { badArgument } from "./_bad_argument.ts";
 import type { Filter } from "./context.ts";
-import { HttpError } from "./http_error.ts";
 
 /** The value of each header that {@linkcode secureHeaders} sends, or `false` to leave it out. */
 export interface SecureHeadersOptions {
@@ -47,7 +47,9 @@ const DEFAULTS: Required<SecureHeadersOptions> = {
 export function secureHeaders(options: SecureHeadersOptions = {}): Filter {
   const values = new Map<string, string | false>(Object.entries(DEFAULTS));
   for (const [option, value] of Object.entries(options)) {
-    if (!values.has(option)) throw badOption(`${option} is not one of its options`);
+    if (!values.has(option)) {
+      throw badArgument(`secureHeaders: ${option} is not one of its options`);
+    }
     if (value !== undefined) values.set(option, value);
   }
   const overHttps = [...values].flatMap(([option, value]) => value ? [header(option, value)] : []);
@@ -63,10 +65,8 @@ export function secureHeaders(options: SecureHeadersOptions = {}): Filter {
 function header(option: string, value: unknown): [string, string] {
   // A long policy is often written over several lines.
   const line = typeof value === "string" ? value.trim().replace(/\s+/g, " ") : "";
-  if (!/^[ -~]+$/.test(line)) throw badOption(`${option} must be printable ASCII, or false`);
+  if (!/^[ -~]+$/.test(line)) {
+    throw badArgument(`secureHeaders: ${option} must be printable ASCII, or false`);
+  }
   return [option.replace(/[A-Z]/g, "-$&").toLowerCase(), line];
-}
-
-function badOption(problem: string): HttpError {
-  return new HttpError(500, `secureHeaders: ${problem}`, { code: "bad_argument" });
 }
