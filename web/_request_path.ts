@@ -58,6 +58,8 @@ export function targetOf(url: string): string {
 
 /** Where a URL's path begins. The search starts past the slashes of either scheme. */
 export function pathStart(url: string): number {
+  // Bun gives only the path of a request with no `Host`, as health checks over HTTP/1.0 often are.
+  if (url.charCodeAt(0) === SLASH) return 0;
   const start = url.indexOf("/", "https://".length);
   return start === -1 ? url.length : start;
 }

@@ -93,3 +93,12 @@ Deno.test("a bad escape gives 400 and a long URL 414, which only finishRouter se
   }
   assert.deepEqual(seen, [400, 400, 400, 414, 414, "before", 200]);
 });
+
+Deno.test("a URL that is only a path, as Bun gives for a request with no Host, is routed", async () => {
+  const app = await createApp();
+  app.get("/*", (ctx) => ctx.text(ctx.path));
+  for (const value of ["/up", "/healthcheck/db"]) {
+    const request = Object.defineProperty(new Request("http://localhost/"), "url", { value });
+    assert.equal(await (await app.fetch(request)).text(), value);
+  }
+});
