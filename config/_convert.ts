@@ -80,7 +80,7 @@ export function itemsOf(node: Node): readonly Node[] | undefined {
   const own = ownLeaf(node);
   if (own?.text === "") return [];
   if (own?.text.includes(";")) {
-    return own.text.split(";").map((text) => ({ ...own, value: text, text }));
+    return own.text.split(";").map((text) => ({ ...own, value: text, text, partOf: own.text }));
   }
   if (node.kind === "leaf" || node.repeatable) return [single(node)];
   return own ? [own] : numberedItems(node);

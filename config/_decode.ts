@@ -13,10 +13,9 @@ import {
   STRING,
 } from "./_convert.ts";
 import { dottedNames, find, spellingsOf } from "./_lookup.ts";
-import { maskedText } from "./_mask.ts";
+import { maskedMessage } from "./_mask.ts";
 import {
   joinKey,
-  leavesOf,
   type Node,
   originOf,
   OWN_VALUE,
@@ -158,16 +157,6 @@ function fieldsOf(section: Table): [string, Node][] {
   return [...fields];
 }
 
-/** Some schema libraries quote the value that they refuse. */
-function withoutSecrets(message: string, key: string, node: Node | undefined): string {
-  return (node ? leavesOf(node, key) : []).reduce((text, [name, leaf]) => {
-    const masked = maskedText(name, leaf);
-    if (masked === leaf.text) return text;
-    const escaped = JSON.stringify(leaf.text).slice(1, -1);
-    return text.replaceAll(leaf.text, () => masked).replaceAll(escaped, () => masked);
-  }, message);
-}
-
 function issueAt(
   root: Node | undefined,
   key: string,
@@ -175,14 +164,21 @@ function issueAt(
   message: string,
 ): ConfigIssue {
   let node = root;
-  let nearest = root;
+  let nearest = { node, key };
+  let fullKey = key;
   for (const name of path) {
     node = find(node, name);
-    nearest = node ?? nearest;
+    fullKey = joinKey(fullKey, name);
+    if (node) nearest = { node, key: fullKey };
   }
-  const fullKey = path.reduce((parent, name) => joinKey(parent, name), key);
-  const origin = nearest && originOf(nearest);
-  return { key: fullKey, message: withoutSecrets(message, fullKey, node), ...origin };
+  if (!nearest.node) return { key: fullKey, message };
+  // A path that leads into a text, as when the schema splits it, is about a part of that text.
+  const subject = node ?? ownLeaf(nearest.node);
+  return {
+    key: fullKey,
+    message: subject ? maskedMessage(message, nearest.key, subject) : message,
+    ...originOf(nearest.node),
+  };
 }
 
 export function decodeBySchema<T>(

@@ -39,6 +39,24 @@ Deno.test("a schema's message shows no secret", async () => {
   );
 });
 
+Deno.test("a secret that was split or changed first is not shown either", async () => {
+  const cfg = await parseConfig("tokens = hunter2;b\ndsn = me:a;hunter2@db\npw = e", "ini");
+  const split = v.pipe(v.string(), v.transform((text) => text.split(";")));
+  const shapes = [
+    v.object({ tokens: v.pipe(split, v.array(v.number(({ input }) => `bad: ${input}`))) }),
+    v.object({ tokens: v.pipe(v.string(), v.toUpperCase(), v.uuid()) }),
+    { dsn: [0] },
+  ];
+  for (const shape of shapes) {
+    assert.throws(() => cfg.decode("", shape), (error) => {
+      return error.code === "decode_failed" && !/hunter2/i.test(Deno.inspect(error));
+    });
+  }
+  assert.throws(() => cfg.decode("", v.object({ pw: v.number() })), {
+    message: /Expected number but received \*{3}$/,
+  });
+});
+
 Deno.test("defaults convert list items and refuse what they would round", async () => {
   const cfg = await parseConfig(
     "ports = 1;2\nbad = 1;x\nid = 9007199254740993\nratio = 0.5",

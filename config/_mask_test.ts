@@ -2,15 +2,31 @@ import assert from "node:assert/strict";
 import { parseConfig } from "./mod.ts";
 
 async function masked(key, value) {
-  return (await parseConfig(JSON.stringify({ [key]: value }), "json")).entries()[0].masked;
+  return (await parseConfig(JSON.stringify({ [key]: value }), "json", { env: {} })).entries()[0]
+    .masked;
 }
 
 Deno.test("values under secret names are masked", async () => {
   const secret =
     "Password mysqlpass db_pwd clientSecret TOKEN xsrfkey apiKey api_keys auth pw salt";
-  for (const key of secret.split(" ")) assert.equal(await masked(key, "x"), "***", key);
+  const more =
+    "dbpw adminPw pass2 aeskey1 psw passcode pin jwt psk creds access_sk sessionsavepath";
+  for (const key of `${secret} ${more}`.split(" ")) {
+    for (const value of ["x", ["x"]]) assert.equal(await masked(key, value), "***", key);
+  }
   assert.equal(await masked("secrets", { deep: [1] }), "***");
-  for (const key of ["key1", "keyboard", "author", "bypass", "passenger", "httpport"]) {
+  for (
+    const key of [
+      "key1",
+      "keyboard",
+      "author",
+      "bypass",
+      "passenger",
+      "httpport",
+      "auth.type",
+      "spin",
+    ]
+  ) {
     assert.equal(await masked(key, "x"), "x", key);
   }
 });
@@ -27,6 +43,17 @@ Deno.test("secrets inside URLs and connection strings are masked", async () => {
     "postgres://me:token=x@db/app": "postgres://me:***",
     "https://x.example:1/?password=a@b": "https://x.example:***",
     '{"conn":":6379","password":"p\\"w"}': '{"conn":":6379","password":***}',
+    "root:pw@tcp(db)/app?to=http://a@b": "root:***@b",
+    "redis://pw@cache": "redis://***@cache",
+    "redis://p@ss@cache": "redis://***@cache",
+    "cache:6379,100,pw": "cache:6379,100,***",
+    "scott/pw@db:1521/app": "scott/***@db:1521/app",
+    "X-Api-Key: k": "X-Api-Key: ***",
+    "Bearer abc": "Bearer ***",
+    "dump --password pw": "dump --password ***",
+    "https://hooks.slack.com/services/a/b": "https://hooks.slack.com/***",
+    "${DB_PASSWORD||pw}": "***",
+    "http://auth:9000/a": "http://auth:9000/a",
     "me@example.com": "me@example.com",
     "http://localhost:8080/a?b=c": "http://localhost:8080/a?b=c",
   };
@@ -40,4 +67,25 @@ Deno.test("entries lists every value with its origin", async () => {
     { key: "b.0", value: 1, source: "<text>", line: 3, masked: "1" },
     { key: "c", value: "d", source: "<text>", line: 4, masked: "d" },
   ]);
+});
+
+Deno.test("a value is masked when the name beside it is a secret's", async () => {
+  const items = '<p name="db.password" value="a"/><p key="token">b</p><p name="host" value="c"/>';
+  const cfg = await parseConfig(`<config>${items}</config>`, "xml");
+  const values = cfg.entries().filter(({ value }) => value.length === 1);
+  assert.deepEqual(values.map(({ masked }) => masked), ["***", "***", "c"]);
+  assert.equal(cfg.toJSON().p[0].value, "***");
+});
+
+Deno.test("a syntax error quotes no part of a password that needed escaping", async () => {
+  const texts = [
+    ["password: !hunter2!x a", "yaml"],
+    ["password: !%zzhunter2 a", "yaml"],
+    ["<config><password>a<hunter2</password></config>", "xml"],
+  ];
+  for (const [text, format] of texts) {
+    await assert.rejects(parseConfig(text, format), (error) => {
+      return error.code === "syntax" && !Deno.inspect(error).includes("hunter2");
+    });
+  }
 });

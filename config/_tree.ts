@@ -36,6 +36,8 @@ export interface Leaf extends Place {
   env?: string;
   /** The text before `${…}` was expanded. */
   template?: string;
+  /** The text that this list item was split from. */
+  partOf?: string;
   /** The date that a registered parser gave, which its writer gets back. */
   date?: Date;
 }

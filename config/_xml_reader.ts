@@ -44,7 +44,7 @@ export function rootOf({ text, source }: Input): XmlElement | undefined {
     if (!(error instanceof XmlError)) throw error;
     // `pos` counts code points, and the rest of the message quotes the file, secrets and all.
     const offset = Array.from(text).slice(0, error.pos).join("").length;
-    const [reason] = error.message.split(/ \(line |: &/, 1);
+    const [reason] = error.message.split(/ \(line |: &| for element `/, 1);
     const hasNoRoot = reason.startsWith("Root element is missing") && offset >= text.length;
     if (hasNoRoot && !text.startsWith("<?xml")) return undefined;
     const line = lineFinder(text)(Math.min(offset, text.trimEnd().length));

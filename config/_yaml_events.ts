@@ -45,7 +45,8 @@ export function eventsOf({ text, source }: Input): Event[] {
     if (!(error instanceof YAMLException)) throw error;
     const origin = { source, line: (error.mark?.line ?? 0) + 1 };
     if (error.reason.includes("maxDepth")) throw tooDeep(origin);
-    // The parser's own message quotes the lines around the error, secrets and all.
-    throw errorAt("syntax", origin, `not valid YAML: ${error.reason}`);
+    // The parser's message quotes the file, and its reason a tag, which may be a password: `!a!b`.
+    const [reason] = error.reason.split(/: | "/, 1);
+    throw errorAt("syntax", origin, `not valid YAML: ${reason}`);
   }
 }

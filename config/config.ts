@@ -4,7 +4,7 @@ import { quote } from "../_internal/logger.ts";
 import * as conversions from "./_convert.ts";
 import { decodeByExample, decodeBySchema } from "./_decode.ts";
 import { fileName } from "./_files.ts";
-import { maskedObject, maskedText } from "./_mask.ts";
+import { maskedTree } from "./_mask.ts";
 import { explanationOf, read, required, textsOf } from "./_read.ts";
 import { saveAs, saveInPlace } from "./_save.ts";
 import type { Store } from "./_store.ts";
@@ -162,8 +162,10 @@ export class Config {
 
   /** Every value with its key, its origin, and a text of it that is safe to show. */
   entries(): ConfigEntry[] {
-    return leavesOf(this.#view.root).map(([key, leaf]) => {
-      return { key, ...explanationOf(leaf), masked: maskedText(this.#view.fullKey(key), leaf) };
+    const { root, prefix } = this.#view;
+    const masked = leavesOf(maskedTree(root, prefix)).map(([, { text }]) => text);
+    return leavesOf(root).map(([key, leaf], index) => {
+      return { key, ...explanationOf(leaf), masked: masked[index] };
     });
   }
 
@@ -211,7 +213,7 @@ export class Config {
 
   /** All values with secrets masked, which is what `JSON.stringify` writes. */
   toJSON(): ConfigObject {
-    return maskedObject(this.#view.root, this.#view.prefix);
+    return toPlainObject(maskedTree(this.#view.root, this.#view.prefix));
   }
 
   /** All values with secrets masked, which is what `console.log` prints. */
