@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { startRedis } from "../_tools/servers.ts";
-import { testWith } from "../_tools/testing.ts";
+import { recordingLogger, testWith } from "../_tools/testing.ts";
 import { BloomFilter, RedisBloomFilter } from "./mod.ts";
 import { command, times } from "./testdata/helpers.ts";
 
@@ -50,7 +50,31 @@ testWith(["redis-server"], "RedisBloomFilter", async (t) => {
     await filter.add("蜜蜂🐝");
     const hex = "return (redis.call('GET', 'pin'):gsub('.', function(c) " +
       "return string.format('%02x', c:byte()) end))";
-    const bytes = "010700000080000000428010104000022000020480040010";
-    assert.equal(await command(server.url, "EVAL", hex, 0), bytes);
+    const bytes = /^010700000080(?!0000)[0-9a-f]{4}00428010104000022000020480040010$/;
+    assert.match(await command(server.url, "EVAL", hex, 0), bytes);
   });
+
+  await t.step(
+    "lets every key pass once its bitmap is lost, even if that is begun anew",
+    async () => {
+      const logger = recordingLogger();
+      const options = { ...where, key: "lost", capacity: 100, logger };
+      await using writer = new RedisBloomFilter(options);
+      await using reader = new RedisBloomFilter(options);
+      await writer.add("old");
+      assert.deepEqual([await reader.test("old"), await reader.test("never")], [true, false]);
+      const [id] = await command(server.url, "BITFIELD", "lost", "GET", "u16", 48);
+      await command(server.url, "DEL", "lost");
+      assert.equal(await writer.test("old"), true);
+
+      await writer.add("new");
+      // The new id is random, and would be the old one in one run of 65,535.
+      await command(server.url, "BITFIELD", "lost", "SET", "u16", 48, id % 65535 + 1);
+      assert.deepEqual([await writer.test("old"), await reader.test("old")], [true, true]);
+      assert.equal(logger.lines.length, 2);
+      assert.match(logger.lines[0], /Redis has lost the Bloom filter "lost"/);
+      await using restarted = new RedisBloomFilter(options);
+      assert.deepEqual([await restarted.test("new"), await restarted.test("never")], [true, false]);
+    },
+  );
 });

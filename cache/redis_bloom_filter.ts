@@ -1,4 +1,5 @@
-import { quote } from "../_internal/logger.ts";
+import { randomInt } from "node:crypto";
+import { type Logger, quote } from "../_internal/logger.ts";
 import { checkString } from "./_arguments.ts";
 import { bloomPositions, type BloomShape, bloomShape } from "./_bloom_hash.ts";
 import { RedisConnection } from "./_redis_connection.ts";
@@ -10,20 +11,29 @@ import type { RedisConnectionOptions } from "./redis_options.ts";
 export interface RedisBloomFilterOptions extends BloomFilterOptions, RedisConnectionOptions {
   /** The Redis key of the bitmap. Default `"waggle:bloom"`. */
   key?: string;
+  /** Is told if Redis loses the bitmap. Default `console`. */
+  logger?: Logger;
 }
 
 const FORMAT_VERSION = 1;
-/** The bitmap starts with 8 bits of version, 8 of hash count and 32 of size, and 16 spare. */
+/**
+ * The bitmap starts with 8 bits of version, 8 of hash count and 32 of size. Then come 16 random bits,
+ * not all zero, which tell it from an earlier bitmap at the same key.
+ */
 const HEADER_BITS = 64;
 /** Lua can unpack some 8,000 values, and each bit takes four. */
 const BITS_PER_CALL = 1500;
 
-/** ARGV: the header, then bit offsets. Gives the header that was there, or 0. */
+/** ARGV: the header and id for a new bitmap, then bit offsets. Gives the bitmap's header and id. */
 const ADD = `
-local found = redis.call('BITFIELD', KEYS[1], 'GET', 'u48', 0)[1]
-if found ~= 0 and found ~= tonumber(ARGV[1]) then return found end
-local ops = { 'SET', 'u48', 0, ARGV[1] }
-for i = 2, #ARGV do
+local found = redis.call('BITFIELD', KEYS[1], 'GET', 'u48', 0, 'GET', 'u16', 48)
+if found[1] == 0 then
+  found = { tonumber(ARGV[1]), tonumber(ARGV[2]) }
+elseif found[1] ~= tonumber(ARGV[1]) then
+  return found
+end
+local ops = { 'SET', 'u48', 0, ARGV[1], 'SET', 'u16', 48, found[2] }
+for i = 3, #ARGV do
   local n = #ops
   ops[n + 1], ops[n + 2], ops[n + 3], ops[n + 4] = 'SET', 'u1', ARGV[i], '1'
 end
@@ -32,7 +42,8 @@ return found`;
 
 /**
  * A Bloom filter in a plain Redis bitmap, which processes share. It needs no Redis module. All who
- * use one key must give the same `capacity` and `errorRate`; others get an error.
+ * use one key must give the same `capacity` and `errorRate`; others get an error. If Redis loses a
+ * bitmap that this filter has seen, the filter logs that and lets every key pass from then on.
  *
  * @example
  * ```ts no-run
@@ -52,12 +63,17 @@ export class RedisBloomFilter implements KeyFilter {
   readonly #key: string;
   readonly #shape: BloomShape;
   readonly #header: number;
+  readonly #logger: Logger;
+  /** The id of the first bitmap that was seen, or 0. */
+  #id = 0;
+  #lost = false;
 
   /** Creates the filter without any I/O. It connects at first use. */
   constructor(options: RedisBloomFilterOptions) {
-    const { key = "waggle:bloom", capacity, errorRate = 0.01 } = options;
+    const { key = "waggle:bloom", capacity, errorRate = 0.01, logger = console } = options;
     checkString("key", key);
     this.#key = key;
+    this.#logger = logger;
     this.#shape = bloomShape(capacity, errorRate);
     this.#header = FORMAT_VERSION * 2 ** 40 + this.#shape.hashes * 2 ** 32 + this.#shape.bits;
     this.#connection = new RedisConnection(options);
@@ -89,11 +105,11 @@ export class RedisBloomFilter implements KeyFilter {
 
   /** `false` if the key was certainly never added. */
   async test(key: string): Promise<boolean> {
-    const command = ["BITFIELD", this.#key, "GET", "u48", "0"];
+    const command = ["BITFIELD", this.#key, "GET", "u48", "0", "GET", "u16", "48"];
     for (const offset of this.#offsetsOf(key)) command.push("GET", "u1", offset);
-    const [header, ...bits] = await this.#connection.send(this.#key, command) as number[];
-    this.#checkHeader(header);
-    return bits.every((bit) => bit === 1);
+    const [header, id, ...bits] = await this.#connection.send(this.#key, command) as number[];
+    this.#checkBitmap(header, id);
+    return this.#lost || bits.every((bit) => bit === 1);
   }
 
   /** Disconnects. The bitmap stays in Redis. */
@@ -111,17 +127,27 @@ export class RedisBloomFilter implements KeyFilter {
   }
 
   async #setBits(offsets: string[]): Promise<void> {
-    const command = ["EVAL", ADD, "1", this.#key, String(this.#header), ...offsets];
-    this.#checkHeader(await this.#connection.send(this.#key, command));
+    const ifNew = [String(this.#header), String(randomInt(1, 2 ** 16))];
+    const command = ["EVAL", ADD, "1", this.#key, ...ifNew, ...offsets];
+    const [header, id] = await this.#connection.send(this.#key, command) as number[];
+    this.#checkBitmap(header, id);
   }
 
-  /** Reading a bitmap of another size would deny keys that were added. */
-  #checkHeader(found: unknown): void {
-    if (found === 0 || found === this.#header) return;
-    throw new CacheError(
-      "invalid_argument",
-      `The Redis key ${quote(this.#key)} holds a filter with another capacity or errorRate, or ` +
-        "other data. Use the settings that it was made with, or another key",
+  /** A bitmap of another size, or one that was begun anew, would deny keys that were added. */
+  #checkBitmap(header: number, id: number): void {
+    if (header !== 0 && header !== this.#header) {
+      throw new CacheError(
+        "invalid_argument",
+        `The Redis key ${quote(this.#key)} holds a filter with another capacity or errorRate, or ` +
+          "other data. Use the settings that it was made with, or another key",
+      );
+    }
+    this.#id ||= id;
+    if (id === this.#id || this.#lost) return;
+    this.#lost = true;
+    this.#logger.error(
+      `cache: Redis has lost the Bloom filter ${quote(this.#key)}, so every key passes it. ` +
+        "Add all keys again, then restart this process",
     );
   }
 }
