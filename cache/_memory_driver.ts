@@ -1,3 +1,4 @@
+import { Heap, type HeapItem } from "../_internal/heap.ts";
 import { after } from "../_internal/timers.ts";
 import { type Snapshot, snapshot } from "./_copy.ts";
 import {
@@ -11,18 +12,29 @@ import {
   type Prepared,
   type WriteOptions,
 } from "./_driver.ts";
-import { type Expiring, ExpiryHeap } from "./_expiry_heap.ts";
 import { type Queued, S3Fifo, touch } from "./_s3_fifo.ts";
 
 const SWEEP_EVERY_MS = 1000;
 /** Bounds how long one sweep holds up the event loop. */
 const SWEEP_BATCH = 20_000;
 
-interface Item<V> extends Queued<Item<V>>, Expiring {
+interface Item<V> extends Queued<Item<V>>, HeapItem {
+  expires: number;
   entry: Entry<V>;
   copy: Snapshot<V | undefined>["copy"];
   /** The settled promise that hits share, if the value needs no copy. */
   answer: Promise<V | undefined> | undefined;
+}
+
+function expiresSooner(a: { expires: number }, b: { expires: number }): boolean {
+  return a.expires < b.expires;
+}
+
+/** What `get` gives for the item, if it holds a value without marks. */
+function answerOf<V>(item: Item<V>): Promise<V | undefined> | undefined {
+  const { value, freshUntil, tags } = item.entry;
+  if (value === undefined || freshUntil !== undefined || tags !== undefined) return undefined;
+  return item.copy ? Promise.resolve(item.copy(value)) : item.answer = Promise.resolve(value);
 }
 
 export class MemoryDriver<V> implements Driver<V> {
@@ -35,7 +47,7 @@ export class MemoryDriver<V> implements Driver<V> {
   /** A holder can't die without this process, so these locks need no expiry. */
   readonly #locks = new Map<string, string>();
   #policy: S3Fifo<Item<V>>;
-  #expiries = new ExpiryHeap<Item<V>>();
+  #expiries = new Heap<Item<V>>(expiresSooner);
   #cancelSweep: (() => void) | undefined;
 
   constructor(maxEntries: number, clone: boolean) {
@@ -62,13 +74,16 @@ export class MemoryDriver<V> implements Driver<V> {
   }
 
   hit(key: string): Promise<V | undefined> | undefined {
-    const item = this.#find(key);
-    if (item === undefined) return undefined;
-    const { value, freshUntil, tags } = item.entry;
-    if (value === undefined || freshUntil !== undefined || tags !== undefined) return undefined;
+    // The clock is most of a hit's cost. It is cheaper before the look-up than after it, and is not
+    // needed while no sweep is due, since nothing has a TTL then.
+    const now = this.#cancelSweep ? Date.now() : 0;
+    const item = this.#items.get(key);
+    if (item === undefined || now >= item.expires) return undefined;
+    const answer = item.answer ?? answerOf(item);
+    if (answer === undefined) return undefined;
     this.hits++;
     touch(item);
-    return item.copy ? Promise.resolve(item.copy(value)) : item.answer ??= Promise.resolve(value);
+    return answer;
   }
 
   prepare(key: string, value: V | undefined): Prepared<V> {
@@ -118,7 +133,7 @@ export class MemoryDriver<V> implements Driver<V> {
     this.#items.clear();
     this.#locks.clear();
     this.#policy = new S3Fifo(this.#maxEntries);
-    this.#expiries = new ExpiryHeap();
+    this.#expiries = new Heap<Item<V>>(expiresSooner);
     this.#cancelSweep?.();
     this.#cancelSweep = undefined;
   }
@@ -147,9 +162,13 @@ export class MemoryDriver<V> implements Driver<V> {
     item.entry = entry;
     item.copy = copy;
     item.answer = undefined;
-    item.expires = ttl === Infinity ? Infinity : Date.now() + ttl;
-    this.#expiries.update(item);
-    if (ttl !== Infinity) this.#cancelSweep ??= MemoryDriver.#sweepLater(new WeakRef(this));
+    item.expires = Date.now() + ttl;
+    if (ttl === Infinity) {
+      this.#expiries.remove(item);
+    } else {
+      this.#expiries.update(item);
+      this.#cancelSweep ??= MemoryDriver.#sweepLater(new WeakRef(this));
+    }
     return true;
   }
 
