@@ -1,5 +1,7 @@
 // The contract between the backends and everything that is built on them.
 import { quote } from "../_internal/logger.ts";
+import type { Ticket } from "./_fence.ts";
+import type { CacheCallOptions } from "./cache.ts";
 import { CacheError } from "./error.ts";
 
 /** Memory answers at once, which saves a hit its trips through the microtask queue. */
@@ -27,6 +29,8 @@ export interface WriteOptions extends Marks {
   readonly onlyIf?: "absent" | "present";
   /** Writes only while this token holds the key's lock. */
   readonly token?: string;
+  /** Set if the value was loaded. */
+  readonly ticket?: Ticket;
 }
 
 /** A value that was checked and copied, so that later changes to the original don't reach it. */
@@ -41,14 +45,17 @@ export interface Prepared<V> {
  * of the keys they touch, which is how a write defeats a load in another process.
  */
 export interface Driver<V> {
-  read(key: string): Awaitable<Entry<V> | undefined>;
+  /** `options` are the caller's, for a backend that is itself a cache. */
+  read(key: string, options?: CacheCallOptions): Awaitable<Entry<V> | undefined>;
   /**
    * A short cut for memory: the answer to `get`, if the key has a value without marks. It halves
    * the time of a hit. `undefined` says nothing, and `read` follows.
    */
   hit?(key: string): Promise<V | undefined> | undefined;
   /** For a backend that has something better than one `read` per key. */
-  readMany?(keys: readonly string[]): Promise<(Entry<V> | undefined)[]>;
+  readMany?(keys: readonly string[], options?: CacheCallOptions): Promise<(Entry<V> | undefined)[]>;
+  /** As `read`, for a backend whose `read` may run a loader. */
+  peek?(key: string): Promise<Entry<V> | undefined>;
   /** Throws if the value can't be stored. */
   prepare(key: string, value: V | undefined): Prepared<V>;
   delete(key: string): Awaitable<boolean>;

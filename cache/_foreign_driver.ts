@@ -13,8 +13,10 @@ import {
   RESERVED_PREFIX,
   type WriteOptions,
 } from "./_driver.ts";
+import type { Fence } from "./_fence.ts";
 import { KeyQueue } from "./_key_queue.ts";
-import type { Cache, CacheSetOptions } from "./cache.ts";
+import { withRelay } from "./_relay.ts";
+import type { Cache, CacheCallOptions, CacheSetOptions } from "./cache.ts";
 
 const LOCK_PREFIX = `${RESERVED_PREFIX}lock:`;
 
@@ -27,18 +29,29 @@ export class ForeignDriver<V> implements Driver<V> {
   readonly #cache: Cache<unknown>;
   /** The user's cache can't see into an envelope, so steps that do are atomic only in here. */
   readonly #queue = new KeyQueue();
+  readonly #fence: Fence;
   #locksInUse = false;
 
-  constructor(cache: Cache<V>) {
+  constructor(cache: Cache<V>, fence: Fence) {
     this.#cache = cache;
+    this.#fence = fence;
   }
 
-  async read(key: string): Promise<Entry<V> | undefined> {
-    return this.#open(await this.#cache.get(key));
+  async read(key: string, options: CacheCallOptions = {}): Promise<Entry<V> | undefined> {
+    const relay = { fence: this.#fence, bare: key.startsWith(RESERVED_PREFIX) };
+    return this.#open(await this.#cache.get(key, withRelay(options, relay)));
   }
 
-  async readMany(keys: readonly string[]): Promise<(Entry<V> | undefined)[]> {
-    return (await this.#cache.getMany(keys)).map((stored) => this.#open(stored));
+  async readMany(
+    keys: readonly string[],
+    options: CacheCallOptions = {},
+  ): Promise<(Entry<V> | undefined)[]> {
+    const found = await this.#cache.getMany(keys, withRelay(options, { fence: this.#fence }));
+    return found.map((stored) => this.#open(stored));
+  }
+
+  async peek(key: string): Promise<Entry<V> | undefined> {
+    return await this.#cache.has(key) ? this.#open(await this.#stored(key)) : undefined;
   }
 
   prepare(key: string, value: V | undefined): Prepared<V> {
@@ -58,18 +71,19 @@ export class ForeignDriver<V> implements Driver<V> {
 
   discard(key: string, version: string): Promise<void> {
     return this.#queue.run(key, async () => {
-      if (hasStamp(await this.read(key), version)) await this.#cache.delete(key);
+      if (hasStamp(this.#open(await this.#stored(key)), version)) await this.#cache.delete(key);
     });
   }
 
   increment(key: string, by: number, ttl: number): Promise<number> {
     return this.#queue.run(key, async () => {
       if (this.#locksInUse) await this.#breakLock(key);
-      const stored = await this.#cache.get(key);
+      const stored = await this.#stored(key);
       if (isEnvelope(stored)) {
         if (liveValue(stored) !== undefined) return await this.#countIn(key, stored, by);
         await this.#cache.delete(key);
       }
+      if (by < 0) return await this.#cache.decrement(key, -by, ttlOption(ttl));
       return await this.#cache.increment(key, by, ttlOption(ttl));
     });
   }
@@ -78,7 +92,7 @@ export class ForeignDriver<V> implements Driver<V> {
     if (holder !== undefined && !await this.#holds(key, holder)) return false;
     if (next === undefined) return await this.#cache.delete(LOCK_PREFIX + key);
     const onlyIf = holder === undefined ? "absent" : "present";
-    return await this.#cache.set(LOCK_PREFIX + key, next, { ttl, onlyIf });
+    return await this.#cache.set(LOCK_PREFIX + key, next, bare({ ttl, onlyIf }));
   }
 
   expectLocks(): void {
@@ -91,6 +105,10 @@ export class ForeignDriver<V> implements Driver<V> {
 
   async close(): Promise<void> {
     await this.#cache.close();
+  }
+
+  #stored(key: string): Promise<unknown> {
+    return this.#cache.get(key, bare({}));
   }
 
   #open(stored: unknown): Entry<V> | undefined {
@@ -114,34 +132,44 @@ export class ForeignDriver<V> implements Driver<V> {
   }
 
   async #set(key: string, value: unknown, options: WriteOptions): Promise<boolean> {
-    const { onlyIf } = options;
+    const { onlyIf, ticket } = options;
     const stored = seal(value, options);
-    const ttl = ttlOption(options.ttl);
-    if (onlyIf === undefined) return await this.#cache.set(key, stored, ttl);
-    if (onlyIf === "present" && !permits(onlyIf, await this.read(key))) return false;
-    if (await this.#cache.set(key, stored, { ...ttl, onlyIf })) return true;
+    const relay = {
+      bare: key.startsWith(RESERVED_PREFIX),
+      content: isEnvelope(stored) ? value : undefined,
+      ticket,
+    };
+    const plain = ttlOption(options.ttl);
+    const always = relay.bare || ticket || isEnvelope(stored) ? withRelay(plain, relay) : plain;
+    if (onlyIf === undefined) return await this.#cache.set(key, stored, always);
+    if (onlyIf === "present" && !permits(onlyIf, this.#open(await this.#stored(key)))) return false;
+    if (await this.#cache.set(key, stored, { ...always, onlyIf })) return true;
     if (onlyIf === "present") return false;
     // What is in the way may be a stale entry or a remembered miss, which count as absent.
-    const existing = await this.read(key);
-    if (existing === undefined) return await this.#cache.set(key, stored, { ...ttl, onlyIf });
-    return permits(onlyIf, existing) && await this.#cache.set(key, stored, ttl);
+    const existing = this.#open(await this.#stored(key));
+    if (ticket?.revoked || !permits(onlyIf, existing)) return false;
+    return await this.#cache.set(key, stored, existing ? always : { ...always, onlyIf });
   }
 
   async #countIn(key: string, envelope: Envelope, by: number): Promise<number> {
     const value = addToCounter(key, envelope.value, by);
     const expires = "expires" in envelope ? Number(envelope.expires) : Infinity;
     const ttl = ttlOption(Math.max(1, expires - Date.now()));
-    await this.#cache.set(key, { ...envelope, value }, ttl);
+    await this.#cache.set(key, { ...envelope, value }, bare(ttl));
     return value;
   }
 
   async #holds(key: string, token: string): Promise<boolean> {
-    return await this.#cache.get(LOCK_PREFIX + key) === token;
+    return await this.#stored(LOCK_PREFIX + key) === token;
   }
 
   async #breakLock(key: string): Promise<void> {
     await this.#cache.delete(LOCK_PREFIX + key);
   }
+}
+
+function bare(options: CacheSetOptions): CacheSetOptions {
+  return withRelay(options, { bare: true });
 }
 
 function ttlOption(ttl: number): CacheSetOptions {

@@ -55,7 +55,7 @@ export class Loader<V> {
   readonly settings: LoaderSettings<V>;
   /** How long an entry is kept after its TTL. */
   readonly grace: number;
-  readonly stats: LoadingStats = {
+  stats: LoadingStats = {
     hits: 0,
     misses: 0,
     loads: 0,
@@ -73,7 +73,7 @@ export class Loader<V> {
 
   get(stack: Stack<V>, key: string, options?: LoadingGetOptions<V>): Awaitable<V | undefined> {
     const call = options && this.#callOf(stack, options);
-    const found = stack.store.read(key);
+    const found = stack.store.read(key, call?.signal && { signal: call.signal });
     // A hit in memory needs no promise and no gate.
     if (found !== undefined && !(found instanceof Promise) && isFresh(found)) {
       this.stats.hits++;
@@ -91,7 +91,7 @@ export class Loader<V> {
     const signal = options?.signal && AbortSignal.any([options.signal]);
     if (signal) setMaxListeners(0, signal);
     const call = this.#callOf(stack, { ...options, signal });
-    const entries = stack.store.readMany(keys);
+    const entries = stack.store.readMany(keys, signal && { signal });
     return Promise.all(
       keys.map((key, index) => this.#visit(call, key, entries.then((found) => found[index]))),
     );

@@ -42,7 +42,7 @@ export class RedisDriver<V> implements Driver<V> {
 
   read(key: string): Promise<Entry<V> | undefined> {
     return this.#reads.get(this.#nameOf(key), (reply) => {
-      if (reply === false) return this.format.reportDamage(key);
+      if (reply === 0) return this.format.reportDamage(key);
       return reply === null ? undefined : this.format.read(key, reply);
     });
   }

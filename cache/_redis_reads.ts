@@ -1,11 +1,12 @@
 import { messageOf } from "../_internal/error.ts";
 import type { RedisConnection } from "./_redis_connection.ts";
+import { READ_MANY } from "./_redis_scripts.ts";
 
 /** Keeps one reply from growing so large that it holds up the server's other clients. */
 const KEYS_PER_COMMAND = 200;
 
-/** A key's text, `null` if there is none, or `false` if it holds a list or other non-string. */
-export type Reply = string | null | false;
+/** A key's text, `null` if there is none, or 0 if it holds a list or other non-string. */
+export type Reply = string | null | 0;
 
 interface Batch {
   readonly names: string[];
@@ -13,7 +14,7 @@ interface Batch {
   send(): void;
 }
 
-/** Sends the reads that begin together as one MGET, which costs far less than a GET for each. */
+/** Sends the reads that begin together as one command, which costs far less than a GET for each. */
 export class RedisReads {
   readonly #connection: RedisConnection;
   #batch: Batch | undefined;
@@ -48,14 +49,15 @@ export class RedisReads {
 
   async #getAll(names: string[]): Promise<Reply[]> {
     if (names.length === 1) return [await this.#getOne(names[0])];
-    return await this.#connection.send(names[0], ["MGET", ...names]) as Reply[];
+    const command = ["EVAL", READ_MANY, String(names.length), ...names];
+    return await this.#connection.send(names[0], command) as Reply[];
   }
 
   async #getOne(name: string): Promise<Reply> {
     try {
       return await this.#connection.send(name, ["GET", name]) as Reply;
     } catch (error) {
-      if (error instanceof Error && messageOf(error.cause).startsWith("WRONGTYPE")) return false;
+      if (error instanceof Error && messageOf(error.cause).startsWith("WRONGTYPE")) return 0;
       throw error;
     }
   }

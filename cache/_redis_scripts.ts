@@ -62,7 +62,8 @@ return sum`;
 /** ARGV: a tag version. */
 export const DISCARD = String.raw`
 local text = redis.pcall('GET', KEYS[1])
-if type(text) == 'string' and string.find(string.match(text, '^[^\n]*'), ARGV[1], 1, true) then
+local stamp = ',"' .. ARGV[1] .. '"]'
+if type(text) == 'string' and string.find(string.match(text, '^[^\n]*'), stamp, 1, true) then
   redis.call('DEL', KEYS[1])
 end`;
 
@@ -71,6 +72,14 @@ export const PASS_LOCK = `
 if (redis.call('GET', KEYS[2]) or '') ~= ARGV[1] then return 0 end
 if ARGV[2] == '' then redis.call('DEL', KEYS[2]) else redis.call('SET', KEYS[2], ARGV[2], 'PX', ARGV[3]) end
 return 1`;
+
+/** KEYS: entries. As MGET, but gives 0 for a key of the wrong type, where MGET gives nil. */
+export const READ_MANY = `
+local texts = redis.call('MGET', unpack(KEYS))
+for i, name in ipairs(KEYS) do
+  if not texts[i] and redis.call('EXISTS', name) == 1 then texts[i] = 0 end
+end
+return texts`;
 
 /** Gives the entry and the milliseconds that it has left; nil if the key has the wrong type. */
 export const READ_WITH_TTL = `

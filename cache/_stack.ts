@@ -2,8 +2,9 @@
 // one read path and one write path apply the parts in a fixed order. That is why the order of
 // stacking does not matter, and why a loaded value is never sent back to the user's database.
 import type { KeyFilter } from "./bloom_filter.ts";
-import { type Awaitable, permits, type WriteOptions } from "./_driver.ts";
+import type { Awaitable, WriteOptions } from "./_driver.ts";
 import type { Loader } from "./_loader.ts";
+import type { Relay } from "./_relay.ts";
 import type { Store } from "./_store.ts";
 
 /** @internal */
@@ -26,6 +27,7 @@ export interface SetRequest {
   readonly ttl: number;
   readonly onlyIf: WriteOptions["onlyIf"];
   readonly tags: readonly string[] | undefined;
+  readonly relay: Relay | undefined;
 }
 
 /** How long a value with this TTL is fresh, and how long it is kept. */
@@ -43,10 +45,13 @@ export function set<V>(
   request: SetRequest,
 ): Awaitable<boolean> {
   const { store, save } = stack;
-  if (save) return store.writeQueue.run(key, () => saveAndSet(stack, key, value, request));
+  const { ttl, onlyIf, tags, relay } = request;
+  const ticket = relay?.ticket;
+  if (save && !ticket) {
+    return store.writeQueue.run(key, () => saveAndSet(stack, key, value, request));
+  }
   const prepared = store.driver.prepare(key, value);
-  const { ttl, onlyIf, tags } = request;
-  const options = { ...lifetime(stack, ttl), onlyIf };
+  const options = { ...lifetime(stack, ttl), onlyIf, ticket };
   if (!stack.filters && !stack.tagged && !tags) return store.write(key, prepared, options);
   return beforeWrite(stack, key, onlyIf !== undefined).then(async () =>
     store.write(key, prepared, { ...options, tags: tags && await store.stamp(tags) })
@@ -68,27 +73,28 @@ export function remove<V>({ store, tagged }: Stack<V>, key: string): Awaitable<b
   // Now, so that loads in flight lose even if the read fails.
   store.fence.revoke(key);
   // Reading discards an entry whose tag was deleted, which the backend would report as a value.
-  return Promise.resolve(store.read(key)).then(() => store.delete(key));
+  return store.has(key).then(() => store.delete(key));
 }
 
 async function beforeWrite<V>(stack: Stack<V>, key: string, readsEntry: boolean): Promise<void> {
   for (const filter of stack.filters ?? []) await filter.add(key);
   // A backend knows nothing of tags. Reading discards an entry whose tag was deleted.
-  if (stack.tagged && readsEntry) await stack.store.read(key);
+  if (stack.tagged && readsEntry) await stack.store.has(key);
 }
 
 async function saveAndSet<V>(
   stack: Stack<V>,
   key: string,
   value: V,
-  { ttl, onlyIf, tags }: SetRequest,
+  { ttl, onlyIf, tags, relay }: SetRequest,
 ): Promise<boolean> {
   const { store } = stack;
   // Whatever can refuse the write comes before the database is changed.
   const prepared = stack.evict ? undefined : store.driver.prepare(key, value);
-  if (onlyIf && !permits(onlyIf, await store.read(key))) return false;
+  if (onlyIf && (onlyIf === "present") !== await store.has(key)) return false;
   if (stack.filters) await beforeWrite(stack, key, false);
-  await stack.save?.(key, value);
+  // An envelope holds what was meant for this cache.
+  await stack.save?.(key, relay?.content === undefined ? value : relay.content as V);
   if (!prepared) {
     await stack.evict?.(key);
     return true;

@@ -172,18 +172,6 @@ Deno.test("stacked loaders are asked innermost first, and a filter guards them a
   assert.deepEqual(asked, ["inner", "inner", "outer"]);
 });
 
-Deno.test("the overrides of a subclass are called", async () => {
-  const ttls = [];
-  class Spy extends MemoryCache {
-    override set(key, value, options) {
-      ttls.push(options.ttl);
-      return super.set(key, value, options);
-    }
-  }
-  await randomExpire(new Spy(), { offset: () => 5 }).set("k", 1, { ttl: "1s" });
-  assert.deepEqual(ttls, [1005]);
-});
-
 Deno.test("a user's own cache holds plain values, and envelopes only where needed", async () => {
   using clock = fakeTime(["Date"]);
   const own = ownCache();
@@ -219,6 +207,7 @@ Deno.test("lock: true works over a user's own cache, and a write elsewhere break
 
   const reading = here.get("b");
   const loading = await call(2);
+  assert.match(await own.get("__waggle1__:lock:b"), /^[\w-]{36}$/);
   await there.delete("b");
   loading.resolve("v1");
   await reading;

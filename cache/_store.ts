@@ -1,4 +1,4 @@
-import { randomUUID } from "node:crypto";
+import { randomInt } from "node:crypto";
 import {
   type Awaitable,
   type Driver,
@@ -11,8 +11,11 @@ import {
 } from "./_driver.ts";
 import { Fence, type Ticket } from "./_fence.ts";
 import { KeyQueue } from "./_key_queue.ts";
+import type { CacheCallOptions } from "./cache.ts";
 
 const TAG_PREFIX = `${RESERVED_PREFIX}tag:`;
+const FIRST_VERSION = 1e14;
+const LAST_VERSION = FIRST_VERSION + 2 ** 48 - 1;
 
 /**
  * A backend, with the state that all patterns over it share. Every write passes through here, so it
@@ -39,26 +42,37 @@ export class Store<V> {
   }
 
   /** The key's entry, which may be stale, unless one of its tags was deleted. */
-  read(key: string): Awaitable<Entry<V> | undefined> {
-    const found = this.driver.read(key);
+  read(key: string, options?: CacheCallOptions): Awaitable<Entry<V> | undefined> {
+    const found = this.driver.read(key, options);
     if (found instanceof Promise) return found.then((entry) => this.#checked(key, entry));
     return this.#checked(key, found);
   }
 
   /** The key's value, if it is fresh. */
-  get(key: string): Awaitable<V | undefined> {
-    const found = this.driver.read(key);
+  get(key: string, options?: CacheCallOptions): Awaitable<V | undefined> {
+    const found = this.driver.read(key, options);
     if (found instanceof Promise) return found.then((entry) => this.#valueOf(key, entry));
     return this.#valueOf(key, found);
   }
 
-  async readMany(keys: readonly string[]): Promise<(Entry<V> | undefined)[]> {
+  /** Whether the key has a fresh value. Discards an entry whose tag was deleted. */
+  async has(key: string): Promise<boolean> {
+    const found = this.driver.peek ? this.driver.peek(key) : this.driver.read(key);
+    return await this.#valueOf(key, await found) !== undefined;
+  }
+
+  async readMany(
+    keys: readonly string[],
+    options?: CacheCallOptions,
+  ): Promise<(Entry<V> | undefined)[]> {
     if (!this.driver.readMany) return await Promise.all(keys.map((key) => this.read(key)));
-    const entries = await this.driver.readMany(keys);
+    const entries = await this.driver.readMany(keys, options);
     return await Promise.all(keys.map((key, index) => this.#checked(key, entries[index])));
   }
 
   write(key: string, prepared: Prepared<V>, options: WriteOptions): Awaitable<boolean> {
+    // What a pattern above a user's wrapper has loaded yields to writes, and defeats no load.
+    if (options.ticket) return !options.ticket.revoked && prepared.write(options);
     return afterLanding(this.fence.revoke(key), () => prepared.write(options));
   }
 
@@ -66,7 +80,7 @@ export class Store<V> {
   async fill(ticket: Ticket, prepared: Prepared<V>, options: WriteOptions): Promise<boolean> {
     if (ticket.revoked) return false;
     // "absent" yields to a `set` that the fence can't see, such as one from another process.
-    const landing = Promise.resolve(prepared.write({ ...options, onlyIf: "absent" }));
+    const landing = Promise.resolve(prepared.write({ ...options, onlyIf: "absent", ticket }));
     ticket.landing = landing;
     return await landing;
   }
@@ -123,17 +137,18 @@ export class Store<V> {
 
   async #version(tag: string): Promise<string | undefined> {
     const entry = await this.#versions.read(TAG_PREFIX + tag);
-    return typeof entry?.value === "string" ? entry.value : undefined;
+    return typeof entry?.value === "number" ? String(entry.value) : undefined;
   }
 
   async #ensureVersion(tag: string): Promise<string> {
     const existing = await this.#version(tag);
     if (existing !== undefined) return existing;
-    const version = randomUUID();
+    // An integer, because those bypass a codec, which may know only the user's own values.
+    const version = randomInt(FIRST_VERSION, LAST_VERSION);
     const prepared = this.#versions.prepare(TAG_PREFIX + tag, version);
-    if (await prepared.write({ ttl: Infinity, onlyIf: "absent" })) return version;
+    if (await prepared.write({ ttl: Infinity, onlyIf: "absent" })) return String(version);
     // If the winner's version is gone already, the tag was deleted and any stamp is outdated.
-    return await this.#version(tag) ?? version;
+    return await this.#version(tag) ?? String(version);
   }
 }
 

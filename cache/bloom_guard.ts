@@ -3,7 +3,7 @@ import { createLoader } from "./_loading_pattern.ts";
 import { withPattern } from "./_pattern.ts";
 import type { KeyFilter } from "./bloom_filter.ts";
 import type { Cache } from "./cache.ts";
-import type { LoadingCache, LoadingOptions, StackedCache } from "./pattern_types.ts";
+import type { LoadingCache, LoadingOptions, StackedCache, UntypedCache } from "./pattern_types.ts";
 
 /** Options of {@linkcode bloomGuard}. */
 export interface BloomGuardOptions<V> extends LoadingOptions<V> {
@@ -25,10 +25,19 @@ export interface BloomGuardOptions<V> extends LoadingOptions<V> {
  * console.log(await cache.getMany(["Beego", "nobody"])); // ["hello, Beego", undefined]
  * ```
  */
+export function bloomGuard<V, Below = Cache>(
+  cache: UntypedCache & Below,
+  options: BloomGuardOptions<V>,
+): LoadingCache<V> & StackedCache<V, Below>;
+/** The same, over a cache that has a value type. */
 export function bloomGuard<V, Below = Cache<V>>(
   cache: Cache<V> & Below,
   options: BloomGuardOptions<V>,
-): LoadingCache<V> & StackedCache<V, Below> {
+): LoadingCache<V> & StackedCache<V, Below>;
+export function bloomGuard<V>(
+  cache: Cache<V>,
+  options: BloomGuardOptions<V>,
+): LoadingCache<V> {
   checkFunction("filter.test", options?.filter?.test);
   checkFunction("filter.add", options.filter.add);
   return withPattern(cache, (below) => ({

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { recordingLogger } from "../_tools/testing.ts";
-import { DenoKvCache, MemoryCache } from "./mod.ts";
+import { DenoKvCache, MemoryCache, tagged } from "./mod.ts";
 
 const KEY = ["waggle:cache", "=waggle", "=k"];
 
@@ -89,7 +89,7 @@ Deno.test("the default codec names a circular reference", async () => {
   await assert.rejects(db.cache.set("k", loop), /value\.list\[0\]: it is a circular reference/);
 });
 
-Deno.test("the codec can be replaced, and counters still work", async () => {
+Deno.test("the codec can be replaced, and counters and tags still work", async () => {
   const codec = { encode: (url) => url.href.toString(), decode: (text) => new URL(text) };
   using db = await setUp({ codec });
   await db.cache.set("k", new URL("file:///a"));
@@ -98,4 +98,9 @@ Deno.test("the codec can be replaced, and counters still work", async () => {
   await assert.rejects(db.cache.set("k", {}), { code: "unstorable" });
   await db.cache.set("n", 4);
   assert.equal(await db.cache.increment("n"), 5);
+  const links = tagged(db.cache);
+  await links.set("k", new URL("file:///b"), { tags: ["t"] });
+  assert.equal((await links.get("k")).pathname, "/b");
+  await links.deleteByTag("t");
+  assert.equal(await links.get("k"), undefined);
 });

@@ -17,6 +17,13 @@ Deno.test("DenoKvCache stores these keys and rows", async () => {
     ],
     [["waggle:cache", "=app", "=a"], { version: 1, entry: 'w1v\n"x"', expires: 1800000060000 }],
   ]);
+  await cache.clear();
+  for (const length of [256, 257]) await cache.set("k".repeat(length), 1);
+  const names = await Array.fromAsync(kv.list({ prefix: [] }), ({ key }) => key[2]);
+  assert.deepEqual(names, [
+    "#2dad531e6f749628215c003e60f9dd1e4b7413cd18e42f6c582120335ee61352",
+    `=${"k".repeat(256)}`,
+  ]);
 });
 
 Deno.test("a value over KV's limit is refused, and a foreign row is a logged miss", async () => {

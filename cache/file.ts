@@ -30,7 +30,8 @@ export interface FileCacheOptions<V = unknown> extends CacheStoreOptions<V> {
  * ```
  */
 export class FileCache<V = unknown> extends BaseCache<V> implements Cache<V> {
-  readonly #rows: FileRows;
+  /** Not `#rows`, which a Proxy of this cache could not reach. */
+  private readonly rows: FileRows;
 
   /** Creates the cache without touching the disk. */
   constructor(options: FileCacheOptions<V>) {
@@ -39,7 +40,7 @@ export class FileCache<V = unknown> extends BaseCache<V> implements Cache<V> {
     const format = new EntryFormat(options);
     const rows = new FileRows(resolve(dir), format.prefix, format.logger);
     super({ store: new Store(new RowDriver(rows, format)) });
-    this.#rows = rows;
+    this.rows = rows;
   }
 
   /**
@@ -48,9 +49,9 @@ export class FileCache<V = unknown> extends BaseCache<V> implements Cache<V> {
    */
   async prune(): Promise<void> {
     try {
-      await this.#rows.prune();
+      await this.rows.prune();
     } catch (cause) {
-      const message = `${this.#rows.label} can't be pruned: ${messageOf(cause)}`;
+      const message = `${this.rows.label} can't be pruned: ${messageOf(cause)}`;
       throw new CacheError("unavailable", message, { cause });
     }
   }

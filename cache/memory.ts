@@ -41,7 +41,8 @@ export interface MemoryCacheStats {
  * ```
  */
 export class MemoryCache<V = unknown> extends BaseCache<V> implements Cache<V> {
-  readonly #driver: MemoryDriver<V>;
+  /** The driver's live counts. Not `#counts`, which a Proxy of this cache could not reach. */
+  private readonly counts: MemoryCacheStats;
 
   /** Creates an empty cache. */
   constructor({ maxEntries = 10_000, clone = true }: MemoryCacheOptions = {}) {
@@ -50,17 +51,17 @@ export class MemoryCache<V = unknown> extends BaseCache<V> implements Cache<V> {
     }
     const driver = new MemoryDriver<V>(maxEntries, clone);
     super({ store: new Store(driver) });
-    this.#driver = driver;
+    this.counts = driver;
   }
 
   /** The number of entries held now. */
   get size(): number {
-    return this.#driver.size;
+    return this.counts.size;
   }
 
   /** Counts of hits, misses and evictions. */
   stats(): MemoryCacheStats {
-    const { hits, misses, evictions, size } = this.#driver;
+    const { hits, misses, evictions, size } = this.counts;
     return { hits, misses, evictions, size };
   }
 }

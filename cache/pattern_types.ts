@@ -81,6 +81,12 @@ export interface TaggedCache<V = unknown> extends Cache<V> {
   deleteByTag(tag: string, options?: CacheCallOptions): Promise<void>;
 }
 
+/** A cache that was given no value type. A pattern takes one from `load` or `store` instead. */
+export interface UntypedCache extends Cache {
+  /** Takes any value. */
+  set: (key: string, value: unknown, options?: CacheSetOptions) => Promise<boolean>;
+}
+
 /** What a pattern over the cache `Below` gives: a cache that keeps the patterns beneath it. */
 export type StackedCache<V, Below = Cache<V>> =
   & (Below extends { stats(): LoadingStats } ? LoadingCache<V> : unknown)

@@ -1,7 +1,7 @@
 import { createLoader } from "./_loading_pattern.ts";
 import { withPattern } from "./_pattern.ts";
 import type { Cache } from "./cache.ts";
-import type { LoadingCache, LoadingOptions, StackedCache } from "./pattern_types.ts";
+import type { LoadingCache, LoadingOptions, StackedCache, UntypedCache } from "./pattern_types.ts";
 
 /**
  * Loads a missing value and caches it. Each caller who misses runs a load of its own; see
@@ -15,10 +15,19 @@ import type { LoadingCache, LoadingOptions, StackedCache } from "./pattern_types
  * console.log(await cache.get("Beego")); // hello, Beego
  * ```
  */
+export function readThrough<V, Below = Cache>(
+  cache: UntypedCache & Below,
+  options?: LoadingOptions<V>,
+): LoadingCache<V> & StackedCache<V, Below>;
+/** The same, over a cache that has a value type. */
 export function readThrough<V, Below = Cache<V>>(
   cache: Cache<V> & Below,
+  options?: LoadingOptions<V>,
+): LoadingCache<V> & StackedCache<V, Below>;
+export function readThrough<V>(
+  cache: Cache<V>,
   options: LoadingOptions<V> = {},
-): LoadingCache<V> & StackedCache<V, Below> {
+): LoadingCache<V> {
   return withPattern(
     cache,
     (below) => ({ loader: createLoader(below, options, { share: false }) }),

@@ -36,7 +36,7 @@ testRedis("RedisCache stores these keys, texts and announcements", async () => {
 
   await cache.set("user:{1}%\ud800", { a: 1 });
   await cache.increment("", 5);
-  await redis("SET", "app:{__waggle1__:tag:t}", 'w1v\n"version"');
+  await redis("SET", "app:{__waggle1__:tag:t}", "w1n\n123456789012345");
   const load = async (key) => key === "miss" ? undefined : await redis("EXISTS", "app:{old}:lock");
   const options = { load, lock: true, ttl: "1h", staleIfError: "1h", missTtl: "1h" };
   await tagged(singleflight(cache, options)).get("old", { tags: ["t"] });
@@ -44,8 +44,8 @@ testRedis("RedisCache stores these keys, texts and announcements", async () => {
   const stored = {
     "app:{user:%7B1%7D%25%uD800}": 'w1v\n{"a":1}',
     "app:{%}": "w1n\n5",
-    "app:{__waggle1__:tag:t}": 'w1v\n"version"',
-    "app:{old}": 'w1n{"freshUntil":1800003600000,"tags":[["t","version"]]}\n1',
+    "app:{__waggle1__:tag:t}": "w1n\n123456789012345",
+    "app:{old}": 'w1n{"freshUntil":1800003600000,"tags":[["t","123456789012345"]]}\n1',
     "app:{miss}": "w1m\n",
   };
   assert.deepEqual(await redis("MGET", ...Object.keys(stored)), Object.values(stored));
@@ -83,6 +83,8 @@ testRedis("an entry that can't be decoded is a logged miss, and is replaced", as
       await command(server.url, junk[0], "waggle:{k}", junk[1]);
       assert.equal(await store.get("k"), undefined);
       assert.match(logger.lines.splice(0).at(-1), /^warn: cache: the entry "k" [^{]+$/);
+      assert.deepEqual(await store.getMany(["none", "k"]), [undefined, undefined]);
+      assert.match(logger.lines.splice(0).join("|"), /^warn: cache: the entry "k" [^|]+$/);
       assert.equal(await singleflight(store, { load: () => "good", lock }).get("k"), "good");
       assert.equal(await store.get("k"), "good");
     }

@@ -1,7 +1,7 @@
 import { createLoader } from "./_loading_pattern.ts";
 import { withPattern } from "./_pattern.ts";
 import type { Cache } from "./cache.ts";
-import type { LoadingCache, LoadingOptions, StackedCache } from "./pattern_types.ts";
+import type { LoadingCache, LoadingOptions, StackedCache, UntypedCache } from "./pattern_types.ts";
 
 /**
  * Loads a missing value once, however many callers ask for it meanwhile. With `lock: true` that
@@ -16,9 +16,18 @@ import type { LoadingCache, LoadingOptions, StackedCache } from "./pattern_types
  * console.log(cache.stats().loads); // 1
  * ```
  */
+export function singleflight<V, Below = Cache>(
+  cache: UntypedCache & Below,
+  options?: LoadingOptions<V>,
+): LoadingCache<V> & StackedCache<V, Below>;
+/** The same, over a cache that has a value type. */
 export function singleflight<V, Below = Cache<V>>(
   cache: Cache<V> & Below,
+  options?: LoadingOptions<V>,
+): LoadingCache<V> & StackedCache<V, Below>;
+export function singleflight<V>(
+  cache: Cache<V>,
   options: LoadingOptions<V> = {},
-): LoadingCache<V> & StackedCache<V, Below> {
+): LoadingCache<V> {
   return withPattern(cache, (below) => ({ loader: createLoader(below, options, { share: true }) }));
 }

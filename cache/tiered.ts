@@ -1,5 +1,6 @@
 import { closedError } from "./_arguments.ts";
-import { BaseCache, ownStack } from "./_base_cache.ts";
+import { BaseCache } from "./_base_cache.ts";
+import { stackOf } from "./_layer.ts";
 import { RedisDriver } from "./_redis_driver.ts";
 import { Store } from "./_store.ts";
 import { TieredDriver } from "./_tiered_driver.ts";
@@ -29,18 +30,18 @@ export async function tiered<V>(
   redis: RedisCache<V>,
 ): Promise<Cache<V> & AsyncDisposable> {
   // Memory is emptied below, and from then on holds only what comes from `redis`.
-  const near = memory instanceof MemoryCache ? ownStack(memory as Cache<V>)?.store : undefined;
-  const far = redis instanceof RedisCache ? ownStack<V>(redis)?.store : undefined;
+  const near = memory instanceof MemoryCache ? stackOf(memory as Cache<V>).store : undefined;
+  const far = redis instanceof RedisCache ? stackOf<V>(redis).store : undefined;
   if (!near || !(far?.driver instanceof RedisDriver)) {
     const message =
       "tiered takes a MemoryCache and then a RedisCache; put patterns over its result";
     throw new CacheError("invalid_argument", message);
   }
   if (near.closed || far.closed) throw closedError();
-  if (memoriesInUse.has(memory)) {
+  if (memoriesInUse.has(near)) {
     throw new CacheError("invalid_argument", "Each tiered cache needs a MemoryCache of its own");
   }
-  memoriesInUse.add(memory);
+  memoriesInUse.add(near);
   const driver = new TieredDriver<V>(near, far, far.driver);
   await driver.subscription.open();
   // With one fence, a write straight to `redis` also wins over loads through the tiers.

@@ -7,7 +7,7 @@ import { withPattern } from "./_pattern.ts";
 import { saveFirst } from "./_stack.ts";
 import type { Store } from "./_store.ts";
 import type { Cache } from "./cache.ts";
-import type { StackedCache } from "./pattern_types.ts";
+import type { StackedCache, UntypedCache } from "./pattern_types.ts";
 import type { WriteThroughOptions } from "./write_through.ts";
 
 /** Options of {@linkcode writeDelete}. */
@@ -35,10 +35,16 @@ export interface WriteDeleteOptions<V> extends WriteThroughOptions<V> {
  * console.log(await cache.get("greeting")); // hello
  * ```
  */
+export function writeDelete<V, Below = Cache>(
+  cache: UntypedCache & Below,
+  options: WriteDeleteOptions<V>,
+): StackedCache<V, Below>;
+/** The same, over a cache that has a value type. */
 export function writeDelete<V, Below = Cache<V>>(
   cache: Cache<V> & Below,
   options: WriteDeleteOptions<V>,
-): StackedCache<V, Below> {
+): StackedCache<V, Below>;
+export function writeDelete<V>(cache: Cache<V>, options: WriteDeleteOptions<V>): Cache<V> {
   checkFunction("store", options?.store);
   const { again, logger = console } = options;
   const delay = again === undefined ? Infinity : nonNegativeMs("again", again);

@@ -2,7 +2,7 @@ import { checkFunction } from "./_arguments.ts";
 import { withPattern } from "./_pattern.ts";
 import { saveFirst } from "./_stack.ts";
 import type { Cache } from "./cache.ts";
-import type { StackedCache } from "./pattern_types.ts";
+import type { StackedCache, UntypedCache } from "./pattern_types.ts";
 
 /** Options of {@linkcode writeThrough}. */
 export interface WriteThroughOptions<V> {
@@ -25,10 +25,16 @@ export interface WriteThroughOptions<V> {
  * await cache.set("/biz/user/id=1", "I am user 1", { ttl: "1m" });
  * ```
  */
+export function writeThrough<V, Below = Cache>(
+  cache: UntypedCache & Below,
+  options: WriteThroughOptions<V>,
+): StackedCache<V, Below>;
+/** The same, over a cache that has a value type. */
 export function writeThrough<V, Below = Cache<V>>(
   cache: Cache<V> & Below,
   options: WriteThroughOptions<V>,
-): StackedCache<V, Below> {
+): StackedCache<V, Below>;
+export function writeThrough<V>(cache: Cache<V>, options: WriteThroughOptions<V>): Cache<V> {
   checkFunction("store", options?.store);
   return withPattern(cache, (below) => ({ save: saveFirst(options.store, below) }));
 }

@@ -7,6 +7,7 @@ import {
   DenoKvCache,
   MemoryCache,
   randomExpire,
+  readThrough,
   RedisCache,
   singleflight,
   tagged,
@@ -39,6 +40,26 @@ await users.deleteByTag("t");
   | number
   | undefined;
 
+// A store without a value type takes the loader's.
+declare const user: User;
+const inferred = singleflight(new MemoryCache(), { load: () => user });
+(await inferred.get("a")) satisfies User | undefined;
+const names = readThrough(tagged(randomExpire(new MemoryCache())), {
+  load: (key, { signal }) => Promise.resolve(signal.aborted ? undefined : key),
+});
+(await names.getMany(["a"])) satisfies (string | undefined)[];
+await names.set("a", "b", { tags: ["t"] });
+(await bloomGuard(new RedisCache({ url: "" }), { load: () => 1, filter }).get("a"))?.toFixed();
+await singleflight(new MemoryCache()).set("a", "anything");
+await singleflight(new MemoryCache<User | string>(), { load: () => user }).set("a", "text");
+writeThrough(inferred, { store: (_, { name }) => name });
+writeThrough(new MemoryCache(), { store: (_: string, { name }: User) => name });
+export function generic<T>(cache: Cache<T>, value: T): Cache<T> {
+  return singleflight(cache, { load: (key) => key ? value : undefined });
+}
+
+// @ts-expect-error Not what the loader gives.
+await inferred.set("a", 1);
 // @ts-expect-error Not a user.
 await users.set("a", 1);
 // @ts-expect-error No loading pattern is in this stack.
