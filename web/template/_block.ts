@@ -61,18 +61,9 @@ function fieldOfDot({ commands }: Pipeline, dotSlot: number | undefined): string
   return isDot && names.length === 1 ? names[0] : undefined;
 }
 
-export function renderBlock(block: Block, out: string, dot: unknown, frame: Frame): string {
-  out = renderParts(block.parts, out, dot, frame);
-  return frame.jump === undefined ? out + block.closing : out;
-}
-
 /** Stops early at a `break` or a `continue`. */
-export function renderParts(
-  parts: readonly Part[],
-  out: string,
-  dot: unknown,
-  frame: Frame,
-): string {
+export function renderBlock(block: Block, out: string, dot: unknown, frame: Frame): string {
+  const { parts, closing } = block;
   const hasFields = isObject(dot);
   const { render } = frame;
   let i = 0;
@@ -87,11 +78,11 @@ export function renderParts(
         else out += part.escape(checked(value, dot, part.name));
       } else {
         out = part.render(out, dot, frame);
-        if (frame.jump !== undefined) break;
+        if (frame.jump !== undefined) return out;
       }
     }
   } catch (thrown) {
     throw locate(thrown, parts[i].place);
   }
-  return out;
+  return closing.length === 0 ? out : out + closing;
 }

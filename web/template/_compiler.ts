@@ -7,7 +7,6 @@ import {
   printingPart,
   type Render,
   renderBlock,
-  renderParts,
 } from "./_block.ts";
 import { compilePipeline, type Frame, settle } from "./_expressions.ts";
 import { errorAt, locate, refuse } from "./_source.ts";
@@ -32,6 +31,21 @@ export function compile(plan: Plan): (data: unknown) => string {
 
 function newFrame(dot: unknown, render: number, depth: number): Frame {
   return { variables: [dot], render, depth, jump: undefined, piped: undefined };
+}
+
+/**
+ * Takes the last text off a loop's body, so that it and the start of the next round can go in as
+ * one piece. `next` is for a round after one that ran to its end, and `fresh` for any other.
+ */
+function splitRounds(body: Block): { fresh: Block; next: Block; closing: string } {
+  const { parts, closing } = body;
+  if (parts.length === 0) return { fresh: body, next: body, closing: "" };
+  const first = newPart({ ...parts[0], before: flatten(closing + parts[0].before) });
+  return {
+    fresh: { parts, closing: "" },
+    next: { parts: parts.with(0, first), closing: "" },
+    closing,
+  };
 }
 
 class Compiler {
@@ -95,17 +109,8 @@ class Compiler {
         const reason = `templates call each other over ${MAX_CALL_DEPTH} deep: is there a cycle?`;
         throw errorAt(place, "too_deep", reason);
       }
-      try {
-        const argument = settle(evaluate?.(dot, frame));
-        return renderBlock(
-          callee,
-          out,
-          argument,
-          newFrame(argument, frame.render, frame.depth + 1),
-        );
-      } catch (thrown) {
-        throw locate(thrown, place);
-      }
+      const argument = settle(evaluate?.(dot, frame));
+      return renderBlock(callee, out, argument, newFrame(argument, frame.render, frame.depth + 1));
     };
   }
 
@@ -133,11 +138,7 @@ class Compiler {
 
   #loop({ pipeline, dotSlot, body, otherwise }: Loop<readonly Step[]>): Render {
     const evaluate = compilePipeline(pipeline);
-    const { parts, closing } = this.#block(body, dotSlot);
-    // After a round that ran to its end, its last text and the next one's first go in as one piece.
-    const joined = parts.map((part, i) =>
-      i === 0 ? newPart({ ...part, before: flatten(closing + part.before) }) : part
-    );
+    const { fresh, next, closing } = splitRounds(this.#block(body, dotSlot));
     const empty = this.#block(otherwise);
     const itemSlot = pipeline.targets.at(-1)?.slot;
     const keySlot = pipeline.targets.at(-2)?.slot;
@@ -151,8 +152,7 @@ class Compiler {
           if (itemSlot !== undefined) frame.variables[itemSlot] = item;
           if (keySlot !== undefined) frame.variables[keySlot] = keys ? keys[count] : count;
           count++;
-          if (finished && parts.length === 0) out += closing;
-          out = renderParts(finished ? joined : parts, out, item, frame);
+          out = renderBlock(finished ? next : fresh, out, item, frame);
           const { jump } = frame;
           finished = jump === undefined;
           if (finished) continue;

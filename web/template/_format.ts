@@ -34,10 +34,12 @@ export function textOf(value: unknown): string {
 
 export function format(value: unknown, directive: Directive, depth = 0): string {
   const { verb } = directive;
+  const isNil = value === undefined || value === null;
+  if (verb === "T" && isNil) return pad("<nil>", directive);
   if (verb === "T") return formatString(typeName(value), { ...directive, verb: "s" })!;
   const text = verb === "p" ? undefined : formatByKind(value, directive, depth);
   if (text !== undefined) return text;
-  if (value === undefined || value === null) return `%!${verb}(<nil>)`;
+  if (isNil) return `%!${verb}(<nil>)`;
   return `%!${verb}(${typeName(value)}=${format(value, { ...directive, verb: "v" }, depth)})`;
 }
 

@@ -15,7 +15,11 @@ export interface Place {
 /** How much of a long line is shown on each side of the place. */
 const EXCERPT_REACH = 80;
 
-/** An error that names the file, line and column, and shows the line with a caret under it. */
+/**
+ * An error that names the file, line and column, and shows the line with a caret under it. This may
+ * run with the stack all but full, so it uses no regular expression: Node 20 aborts if the stack
+ * runs out while one is compiled.
+ */
 export function errorAt(
   { source, offset }: Place,
   code: TemplateErrorCode,
@@ -24,16 +28,18 @@ export function errorAt(
 ): TemplateError {
   const linesBefore = source.text.slice(0, offset).split("\n");
   const before = [...linesBefore[linesBefore.length - 1]];
-  const after = [...source.text.slice(offset).split(/\r?\n/, 1)[0]];
+  const after = [...source.text.slice(offset).split("\n", 1)[0]];
+  if (after.at(-1) === "\r") after.pop();
   const line = linesBefore.length;
   const column = before.length + 1;
 
   const left = (before.length > EXCERPT_REACH ? "…" : "") + before.slice(-EXCERPT_REACH).join("");
   const right = after.slice(0, EXCERPT_REACH).join("") + (after.length > EXCERPT_REACH ? "…" : "");
+  const indent = Array.from(left, (character) => character === "\t" ? "\t" : " ").join("");
   const message = [
     `${source.file}:${line}:${column}: ${reason}`,
     `  ${line} | ${left}${right}`,
-    `  ${" ".repeat(String(line).length)} | ${left.replace(/[^\t]/gu, " ")}^`,
+    `  ${" ".repeat(String(line).length)} | ${indent}^`,
   ].join("\n");
   return new TemplateError(code, message, { cause, file: source.file, line, column });
 }

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { runInNewContext } from "node:vm";
+import * as fc from "fast-check";
 import { safeHtml } from "./mod.ts";
 import { failure, render } from "./testdata/helpers.ts";
 
@@ -196,4 +197,17 @@ Deno.test("a range's variable is its item until it is assigned another value", (
     render("{{range $r := .rows}}{{with $.other}}{{$r.n}}{{.n}}{{end}}{{end}}", data),
     "az&lt;z",
   );
+});
+
+Deno.test("the fast paths for plain text and fractions print what the full ones do", () => {
+  const places = ["@", `<a href="@">`, `<a href="/@">`, `<a href="?@">`, "<style>url(@)</style>"];
+  const page = places.join("").replaceAll("@", "{{.v}}");
+  const piece = fc.constantFrom("http", "s", "javascript", ...":/?#@%&+ a.-é\n");
+  const property = fc.property(fc.array(piece), fc.double(), (pieces, number) => {
+    const text = pieces.join("");
+    assert.equal(render(page, { v: text }), render(page, { v: new Error(text) }));
+    if (Number.isInteger(number)) return;
+    assert.equal(render("{{.}}", number), render(`{{printf "%g" .}}`, number));
+  });
+  fc.assert(property, { seed: 1, numRuns: 500, examples: [[[], 0.0001], [[], 1e6 + 0.5]] });
 });

@@ -1,4 +1,6 @@
 import assert from "node:assert/strict";
+import { fileURLToPath } from "node:url";
+import { run } from "../../_tools/programs.ts";
 import { Templates } from "./mod.ts";
 import { failure, render } from "./testdata/helpers.ts";
 
@@ -96,4 +98,9 @@ Deno.test("recursion through a function ends in a TemplateError", () => {
 Deno.test("a range over an enormous integer is refused, unless it breaks", () => {
   assert.match(failure("{{range .}}{{end}}", 1e15).message, /stops at/);
   assert.equal(render("{{range .}}{{if eq . 2}}{{break}}{{end}}{{.}}{{end}}", 1e15), "01");
+});
+
+Deno.test("a process's first error can be made on a full stack", async () => {
+  const script = fileURLToPath(new URL("testdata/overflow.ts", import.meta.url));
+  assert.equal((await run(Deno.execPath(), ["run", "--no-check", script])).trim(), "too_deep");
 });
