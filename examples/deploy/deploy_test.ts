@@ -9,7 +9,14 @@ Deno.test("the Deploy example runs under deno serve, and keeps its state in KV",
     const port = await freePort();
     await using server = start(
       Deno.execPath(),
-      ["serve", "--host=127.0.0.1", `--port=${port}`, "main.ts"],
+      [
+        "serve",
+        "--host=127.0.0.1",
+        `--port=${port}`,
+        `--allow-read=${data.path}`,
+        `--allow-write=${data.path}`,
+        "main.ts",
+      ],
       { cwd: import.meta.dirname, env: { DENO_KV_DEFAULT_PATH: data.join("kv.sqlite") } },
     );
     await server.waitFor(/Listening on/);
