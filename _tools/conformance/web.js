@@ -12,6 +12,14 @@ const SAFE = {
   css: template.safeCss,
 };
 
+// Checks run in alphabetical order, so this makes the process's first TemplateError: on a full stack.
+export function runawayRecursion() {
+  const source = `${"{{if 1}}".repeat(20)}{{template "t"}}${"{{end}}".repeat(20)}`;
+  assert.throws(() => new template.Templates().parse("t", source).render("t"), {
+    code: "too_deep",
+  });
+}
+
 export function templateVectors() {
   const cases = vectors("templates");
   assert.ok(cases.length > 100);
