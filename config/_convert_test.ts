@@ -28,5 +28,5 @@ Deno.test("bool takes Beego's words in any case", async () => {
 Deno.test("duration takes milliseconds or units", async () => {
   await check("duration", { "250": 250, "7d": 604_800_000 }, ["soon", "1m30", ""]);
   const cfg = await parseConfig("", "ini");
-  assert.throws(() => cfg.duration("a", "soon"), { code: "invalid_option" });
+  assert.throws(() => cfg.duration("a", "soon"), { code: "invalid_argument" });
 });

@@ -195,7 +195,7 @@ export function decodeBySchema<T>(
   if (result instanceof Promise) {
     result.catch(() => {});
     const message = "`decode` is synchronous, and this schema isn't: validate `raw(key)` instead";
-    throw new ConfigError("invalid_option", message, { key });
+    throw new ConfigError("invalid_argument", message, { key });
   }
   if (!result.issues) return result.value;
   throw failure(

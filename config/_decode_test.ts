@@ -75,5 +75,5 @@ Deno.test("defaults convert list items and refuse what they would round", async 
 Deno.test("an asynchronous schema is refused", async () => {
   const cfg = await parseConfig("a = 1", "ini");
   const schema = z.object({}).refine(() => Promise.resolve(true));
-  assert.throws(() => cfg.decode("", schema), { code: "invalid_option" });
+  assert.throws(() => cfg.decode("", schema), { code: "invalid_argument" });
 });

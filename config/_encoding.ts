@@ -29,7 +29,7 @@ export function encodingName(label: string): string {
   const name = nameOf(label);
   if (name) return name;
   const hint = 'use a name such as "utf-8", "gbk" or "windows-1252"';
-  throw new ConfigError("invalid_option", `Unknown encoding ${quote(String(label))}: ${hint}`);
+  throw new ConfigError("invalid_argument", `Unknown encoding ${quote(String(label))}: ${hint}`);
 }
 
 function fromByteOrderMark([a, b, c]: Uint8Array): string | undefined {

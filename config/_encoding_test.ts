@@ -58,7 +58,7 @@ Deno.test("a legacy encoding needs the option, and is kept on saving", async () 
     line: 2,
     message: /`encoding`/,
   });
-  await assert.rejects(loadFile("a.conf", gbk, { encoding: "nope" }), { code: "invalid_option" });
+  await assert.rejects(loadFile("a.conf", gbk, { encoding: "nope" }), { code: "invalid_argument" });
   const { entries, bytes } = await edited("a.conf", gbk, { encoding: "gbk" });
   assert.deepEqual(entries[1], ["db.host", "好", 4]);
   assert.equal(

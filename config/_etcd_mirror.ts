@@ -20,14 +20,14 @@ const TOO_LARGE = /larger than max|request is too large|too many operations/i;
 
 const HINTS: Partial<Record<ConfigErrorCode, string>> = {
   auth_failed: ". Check `username`, `password` and the user's roles",
-  invalid_option: ". For TLS on this runtime, use a host name or give `tls.serverName`",
+  invalid_argument: ". For TLS on this runtime, use a host name or give `tls.serverName`",
 };
 
 const utf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 
 function codeFor(error: unknown): ConfigErrorCode {
   if (isAuthFailure(error)) return "auth_failed";
-  if (messageOf(error).includes("options.servername")) return "invalid_option";
+  if (messageOf(error).includes("options.servername")) return "invalid_argument";
   return TOO_LARGE.test(messageOf(error)) ? "limit_exceeded" : "unavailable";
 }
 

@@ -26,7 +26,7 @@ export function fileName(name: string | URL): FileName {
     return { source: name, path: resolve(name) };
   }
   if (!/^file:\/\//i.test(text)) {
-    throw new ConfigError("invalid_option", "A config file needs a path or a file: URL");
+    throw new ConfigError("invalid_argument", "A config file needs a path or a file: URL");
   }
   const path = fileURLToPath(text);
   return { source: path, path };

@@ -35,7 +35,7 @@ async function openLayer(
     const open = openers.get(source);
     if (open) return await open(context);
     const message = "A config source is a path, a file: URL, etcdSource(…) or envSource(…)";
-    throw new ConfigError("invalid_option", message);
+    throw new ConfigError("invalid_argument", message);
   }
   const file = fileName(source);
   const format = options.format ?? formatOfFile(file.path);

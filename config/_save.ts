@@ -17,7 +17,7 @@ export function saveInPlace(layers: readonly Layer[]): void {
   const last = writableLayer(layers);
   if (!(last instanceof FileLayer)) return;
   if (!last.file) {
-    throw new ConfigError("invalid_option", "This config came from no file: give `save` a path");
+    throw new ConfigError("invalid_argument", "This config came from no file: give `save` a path");
   }
   last.save(last.file);
 }

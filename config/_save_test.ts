@@ -63,7 +63,7 @@ Deno.test("a text needs a path, and a failed save loses nothing", async () => {
   using dir = tempDir();
   const cfg = await parseConfig("a = 1", "ini");
   await cfg.set("a", 2);
-  await assert.rejects(cfg.save(), { code: "invalid_option" });
+  await assert.rejects(cfg.save(), { code: "invalid_argument" });
   await assert.rejects(cfg.save(dir.join("no/a.ini")), { code: "write_failed" });
   await cfg.save(dir.join("a.ini"));
   assert.equal(read(dir.join("a.ini")), "a = 2");

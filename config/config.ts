@@ -98,7 +98,7 @@ export class Config {
     const ms = fallback === undefined ? undefined : toMilliseconds(fallback);
     if (Number.isNaN(ms)) {
       const message = `The fallback for ${quote(key)} is not a duration: ${DURATION_HINT}`;
-      throw new ConfigError("invalid_option", message, { key });
+      throw new ConfigError("invalid_argument", message, { key });
     }
     return read(this.#view, key, conversions.DURATION, ms);
   }
@@ -146,7 +146,7 @@ export class Config {
   decode(key: string, shape: StandardSchemaV1 | object): unknown {
     if (shape === null || (typeof shape !== "object" && typeof shape !== "function")) {
       const message = '`decode` takes a key ("" for everything), then a schema or defaults';
-      throw new ConfigError("invalid_option", message);
+      throw new ConfigError("invalid_argument", message);
     }
     const node = sectionOf(this.#view.root, key);
     const fullKey = this.#view.fullKey(key).replaceAll("::", ".");

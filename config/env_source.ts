@@ -21,7 +21,7 @@ const SOURCE = "environment";
  */
 export function envSource(prefix: string): ExternalSource {
   if (typeof prefix !== "string") {
-    throw new ConfigError("invalid_option", 'envSource takes a prefix, such as "APP_"');
+    throw new ConfigError("invalid_argument", 'envSource takes a prefix, such as "APP_"');
   }
   return externalSource("env", ({ environment }) => {
     const tree = new FlatTree(SOURCE);

@@ -14,7 +14,7 @@ export type ConfigErrorCode =
   | "write_failed"
   | "cannot_set"
   | "cannot_convert"
-  | "invalid_option"
+  | "invalid_argument"
   | "unavailable"
   | "auth_failed"
   | "closed";

@@ -35,7 +35,7 @@ export interface EtcdSourceOptions {
 }
 
 function invalid(problem: string): ConfigError {
-  return new ConfigError("invalid_option", `etcdSource: ${problem}`);
+  return new ConfigError("invalid_argument", `etcdSource: ${problem}`);
 }
 
 function fromBeegoJson(text: string): Partial<EtcdSourceOptions> {

@@ -24,7 +24,7 @@ Deno.test("etcd options are checked at once, and never shown", () => {
   ];
   for (const options of bad) {
     assert.throws(() => etcdSource(options), (error) => {
-      return error.code === "invalid_option" && !Deno.inspect(error).includes("hunter2");
+      return error.code === "invalid_argument" && !Deno.inspect(error).includes("hunter2");
     });
   }
   const source = etcdSource({ endpoints: "a:1", username: "me", password: "hunter2" });

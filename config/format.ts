@@ -29,7 +29,7 @@ export function registerFormat(name: string, format: ConfigFormat): void {
   const extension = typeof name === "string" ? name.replace(/^\./, "").toLowerCase() : "";
   if (!extension || typeof format?.parse !== "function" || typeof format.stringify !== "function") {
     const message = "registerFormat takes a name, and an object with `parse` and `stringify`";
-    throw new ConfigError("invalid_option", message);
+    throw new ConfigError("invalid_argument", message);
   }
   register(extension, moduleSyntax(extension, format));
 }

@@ -31,7 +31,7 @@ Deno.test("a module's failure becomes a ConfigError that quotes no value", async
     return error.code === "syntax" && error.cause instanceof SyntaxError &&
       !error.message.includes("hunter2");
   });
-  assert.throws(() => registerFormat("half", { parse: JSON.parse }), { code: "invalid_option" });
+  assert.throws(() => registerFormat("half", { parse: JSON.parse }), { code: "invalid_argument" });
 });
 
 // The registry is global, so replacing a built-in format gets a process of its own.

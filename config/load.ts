@@ -46,7 +46,7 @@ export async function parseConfig(
   options: ParseConfigOptions = {},
 ): Promise<Config> {
   if (typeof text !== "string") {
-    throw new ConfigError("invalid_option", "parseConfig takes text; for a file, use loadConfig");
+    throw new ConfigError("invalid_argument", "parseConfig takes text; for a file, use loadConfig");
   }
   const context = contextOf(options, () => store.changed());
   const layers = [FileLayer.fromText(text, await loadSyntax(format), context)];

@@ -23,7 +23,7 @@ Deno.test("a source is a path or a file URL, and anything else is explained", as
   await assert.rejects(loadConfig("nothing.conf"), { code: "not_found", message: /nothing\.conf/ });
   await assert.rejects(loadConfig(fixture("."), { format: "ini" }), { code: "read_failed" });
   for (const source of [undefined, "", {}, new URL("data:,a.conf")]) {
-    await assert.rejects(loadConfig(source), { code: "invalid_option" });
+    await assert.rejects(loadConfig(source), { code: "invalid_argument" });
   }
   await assert.rejects(loadConfig(url, { signal: AbortSignal.abort() }), { name: "AbortError" });
 });

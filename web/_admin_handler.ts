@@ -8,6 +8,7 @@ import { metricsResponse } from "./_admin_metrics.ts";
 import { pageResponse } from "./_admin_page.ts";
 import type { Snapshot } from "./_admin_snapshot.ts";
 import { trafficOf } from "./_admin_traffic.ts";
+import { invalidArgument } from "./_invalid_argument.ts";
 import type { AdminOptions } from "./admin_options.ts";
 import { HttpError } from "./http_error.ts";
 
@@ -28,7 +29,7 @@ export function adminHandler(
   const { app, authorize, logger = console } = options;
   const { username = app?.settings.adminUser, password = app?.settings.adminPassword } = options;
   if (!loopback && !password && !authorize) {
-    throw badOption(
+    throw invalidArgument(
       "Off loopback, or as a mounted handler, the admin needs a password (adminPassword) or an " +
         "authorize function",
     );
@@ -56,7 +57,7 @@ function endpointsOf(options: AdminOptions): Map<string, Record<string, Endpoint
   const { app, scheduler = globalScheduler(), caches = {}, checks = {} } = options;
   const { config = app?.config, checkTimeout = "3s" } = options;
   const timeout = toMilliseconds(checkTimeout);
-  if (!(timeout > 0)) throw badOption(`checkTimeout must be above zero: ${DURATION_HINT}`);
+  if (!(timeout > 0)) throw invalidArgument(`checkTimeout must be above zero: ${DURATION_HINT}`);
   const startedAt = new Date();
   const traffic = app ? trafficOf(app) : [];
   const snapshot = (): Snapshot => ({
@@ -91,8 +92,4 @@ function route(request: Request, endpoints: ReturnType<typeof endpointsOf>): Ret
   if (Object.hasOwn(methods, method)) return methods[method](request, url);
   const allow = [...Object.keys(methods), "HEAD"].join(", ");
   throw new HttpError(405, undefined, { headers: { allow } });
-}
-
-function badOption(message: string): HttpError {
-  return new HttpError(500, message, { code: "bad_argument" });
 }

@@ -1,6 +1,6 @@
 // `ctx.bind`: from a submitted body to a checked value.
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import { badArgument } from "./_bad_argument.ts";
+import { invalidArgument } from "./_invalid_argument.ts";
 import { mayHaveBody, type RequestBody } from "./_body.ts";
 import { bindForm } from "./_form_binding.ts";
 import type { Context } from "./context.ts";
@@ -14,7 +14,7 @@ export async function bind<Output>(
 ): Promise<Output> {
   if (typeof target !== "function" && !("~standard" in Object(target))) {
     const message = "ctx.bind needs a Standard Schema, such as Zod's, or a form class";
-    throw badArgument(message);
+    throw invalidArgument(message);
   }
   const input = mayHaveBody(ctx.method) ? await readSubmitted(body) : ctx.url.searchParams;
   // ArkType's schemas are functions too, so the standard's key decides.

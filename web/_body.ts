@@ -1,6 +1,6 @@
 // Reads a request's body once, within the limit, for any number of readers.
 import { quote } from "../_internal/logger.ts";
-import { badArgument } from "./_bad_argument.ts";
+import { invalidArgument } from "./_invalid_argument.ts";
 import { streamFrom } from "./_streams.ts";
 import { HttpError } from "./http_error.ts";
 
@@ -131,7 +131,7 @@ export class RequestBody {
     if (request.bodyUsed) {
       const message = "The body was already read through ctx.request. To read it twice, use " +
         "ctx.readText, readJson, readForm or readBytes the first time";
-      throw badArgument(message);
+      throw invalidArgument(message);
     }
     // The runtime reads a body of known length several times as fast as it streams one.
     const isLimited = request !== this.#original || this.#isBounded();

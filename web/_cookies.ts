@@ -1,7 +1,7 @@
 import { parse, serialize } from "cookie-es";
 import { DURATION_HINT, toMilliseconds } from "../_internal/duration.ts";
 import { quote } from "../_internal/logger.ts";
-import { badArgument } from "./_bad_argument.ts";
+import { invalidArgument } from "./_invalid_argument.ts";
 import type { CookieOptions } from "./context.ts";
 
 /** The cookies that a request carries, by name. */
@@ -19,7 +19,7 @@ export function cookieLine(
   const milliseconds = options.maxAge === undefined ? undefined : toMilliseconds(options.maxAge);
   if (milliseconds !== undefined && !Number.isFinite(milliseconds)) {
     const message = `The maxAge of the cookie ${quote(name)} is no duration; ${DURATION_HINT}`;
-    throw badArgument(message);
+    throw invalidArgument(message);
   }
   // Browsers drop these kinds of cookie unless they are Secure.
   const needsSecure = options.sameSite === "none" || options.partitioned ||

@@ -1,6 +1,6 @@
 // Flash messages, in a cookie: "1." and then base64url of a JSON list of [kind, message].
 import { Buffer } from "node:buffer";
-import { badArgument } from "./_bad_argument.ts";
+import { invalidArgument } from "./_invalid_argument.ts";
 import type { Context } from "./context.ts";
 import type { Flash } from "./flash.ts";
 
@@ -27,7 +27,7 @@ export class CookieFlash implements Flash {
       const text =
         `The flash messages take ${size} bytes, and a cookie holds ${MAX_COOKIE_BYTES}. ` +
         "Keep longer text in the session";
-      throw badArgument(text);
+      throw invalidArgument(text);
     }
     this.#outgoing = messages;
   }

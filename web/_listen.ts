@@ -2,7 +2,7 @@
 import { readFile } from "node:fs/promises";
 import { DURATION_HINT, toMilliseconds } from "../_internal/duration.ts";
 import { messageOf } from "../_internal/error.ts";
-import { badArgument } from "./_bad_argument.ts";
+import { invalidArgument } from "./_invalid_argument.ts";
 import { CLOSE_TIMEOUT, type Listener, serve } from "./_serve.ts";
 import { closeOnSignal } from "./_signals.ts";
 import { HttpError } from "./http_error.ts";
@@ -25,7 +25,7 @@ export async function listen(app: Listenable, options: ListenOptions): Promise<S
   const { fetch, settings } = app;
   const closeTimeout = toMilliseconds(options.closeTimeout ?? CLOSE_TIMEOUT);
   if (!(closeTimeout >= 0)) {
-    throw badArgument(`Bad closeTimeout: ${DURATION_HINT}`);
+    throw invalidArgument(`Bad closeTimeout: ${DURATION_HINT}`);
   }
 
   let https: Listener | undefined;

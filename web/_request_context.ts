@@ -1,7 +1,7 @@
 // The `Context` that users see, with the state that the pipeline keeps on it. Whatever costs an
 // allocation is made at first use.
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import { badArgument } from "./_bad_argument.ts";
+import { invalidArgument } from "./_invalid_argument.ts";
 import { bind } from "./_bind.ts";
 import { mayHaveBody, RequestBody } from "./_body.ts";
 import { clientAddress, clientUrl, isSecure } from "./_client.ts";
@@ -183,7 +183,7 @@ export class RequestContext implements Context {
     if (!this.canDispatch) {
       const message =
         "ctx.dispatch chooses the handler, so call it in a filter that runs before it";
-      throw badArgument(message);
+      throw invalidArgument(message);
     }
     this.dispatched = controllerHandler(controller, method);
   }

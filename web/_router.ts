@@ -1,6 +1,6 @@
 // The methods that add routes and filters, for an app and for each of its groups.
 import { quote } from "../_internal/logger.ts";
-import { badArgument } from "./_bad_argument.ts";
+import { invalidArgument } from "./_invalid_argument.ts";
 import { mountedHandler } from "./_mount.ts";
 import { parsePattern } from "./_pattern.ts";
 import { POSITIONS, type RouteTable, Scope } from "./_route_table.ts";
@@ -13,9 +13,9 @@ import type { AddRoute, Router } from "./router.ts";
 export const ANONYMOUS = "(anonymous)";
 
 function checkFunction(value: unknown, what: string): void {
-  if (typeof value !== "function") throw badArgument(`${what} must be a function`);
+  if (typeof value !== "function") throw invalidArgument(`${what} must be a function`);
   if (/^class[\s{]/.test(Function.prototype.toString.call(value))) {
-    throw badArgument(`${what} is a class; add a controller with route(pattern, Controller)`);
+    throw invalidArgument(`${what} is a class; add a controller with route(pattern, Controller)`);
   }
 }
 
@@ -36,7 +36,7 @@ function methodOf(verb: string): string {
   const name = verb.toLowerCase();
   if (name === "any" || name === ANY_METHOD) return ANY_METHOD;
   if (VERBS.some((known) => known === name)) return name.toUpperCase();
-  throw badArgument(`${quote(verb)} is no HTTP method; use ${VERBS.join(", ")} or any`);
+  throw invalidArgument(`${quote(verb)} is no HTTP method; use ${VERBS.join(", ")} or any`);
 }
 
 /** A router that adds to `table`, with `prefix` before every pattern. */
@@ -66,7 +66,7 @@ export function createRouter<Prefix extends string>(
         : verbsOf(controller).map((verb) => [verb, verb]);
       if (pairs.length === 0) {
         const advice = 'give it get, post or the like, or name one, as in { get: "show" }';
-        throw badArgument(`${controller.name} has no method for ${pattern}: ${advice}`);
+        throw invalidArgument(`${controller.name} has no method for ${pattern}: ${advice}`);
       }
       const targets = pairs.map(([verb, action]) => ({
         method: methodOf(verb),
@@ -80,7 +80,9 @@ export function createRouter<Prefix extends string>(
     filter(pattern, position, filter, options = {}): void {
       if (!POSITIONS.includes(position)) {
         const known = POSITIONS.join(", ");
-        throw badArgument(`${quote(String(position))} is no filter position; use one of ${known}`);
+        throw invalidArgument(
+          `${quote(String(position))} is no filter position; use one of ${known}`,
+        );
       }
       checkFunction(filter, `The filter on ${pattern}`);
       const isLate = position === "afterExec" || position === "finishRouter";

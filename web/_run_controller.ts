@@ -2,7 +2,7 @@
 import { quote } from "../_internal/logger.ts";
 import { ACTION } from "./_action.ts";
 import { andThen, attempt, type Awaitable } from "./_awaitable.ts";
-import { badArgument } from "./_bad_argument.ts";
+import { invalidArgument } from "./_invalid_argument.ts";
 import type { RequestContext } from "./_request_context.ts";
 import type { Route } from "./_route_table.ts";
 import { Controller } from "./controller.ts";
@@ -16,7 +16,7 @@ type ControllerClass = new () => Controller;
 function checkClass(controller: ControllerClass): void {
   if (controller?.prototype instanceof Controller) return;
   const message = "A controller must be a class that extends Controller, not an instance of one";
-  throw badArgument(message);
+  throw invalidArgument(message);
 }
 
 /** Whether the class has a method that a request may be sent to. */
@@ -36,7 +36,7 @@ export function controllerHandler(controller: ControllerClass, action?: string):
   if (action === undefined) return (ctx) => runByVerb(ctx, controller);
   if (hasAction(controller, action)) return (ctx) => run(ctx, controller, action);
   const message = `${controller.name} has no method ${quote(String(action))} to send requests to`;
-  throw badArgument(message);
+  throw invalidArgument(message);
 }
 
 function runByVerb(ctx: RequestContext, controller: ControllerClass): Awaitable<Response> {

@@ -24,9 +24,9 @@ function remember<Key extends object, Value>(
 
 /** The path of the endpoint's route that takes most of the parameters; the rest is the query. */
 export function urlFor(routes: readonly Route[], endpoint: string, pairs: unknown[]): string {
-  const fail = (problem: string, code: "unknown_endpoint" | "bad_argument"): HttpError =>
+  const fail = (problem: string, code: "unknown_endpoint" | "invalid_argument"): HttpError =>
     new HttpError(500, `urlFor(${quote(endpoint)}): ${problem}`, { code });
-  if (pairs.length % 2 !== 0) throw fail("its last name has no value", "bad_argument");
+  if (pairs.length % 2 !== 0) throw fail("its last name has no value", "invalid_argument");
   // Beego's views name `BlogsController.Show`, perhaps after a package, where the method is `show`.
   const name = endpoint.split(/[./]/).slice(-2).join(".");
   const exact = routes.filter((route) => route.name === name);
@@ -51,7 +51,7 @@ export function urlFor(routes: readonly Route[], endpoint: string, pairs: unknow
     const patterns = [...new Set(candidates.map((route) => route.pattern))].join(" or ");
     throw fail(
       `give each parameter of ${patterns} a value that fits, as in ":id", 7`,
-      "bad_argument",
+      "invalid_argument",
     );
   }
   const query = new URLSearchParams(entries.filter(([key]) => !best.used.includes(key))).toString();

@@ -43,7 +43,7 @@ export function memoryFiles(
     const name = viewName(path);
     if (name === undefined || typeof text !== "string") {
       const rule = "needs a name inside the view path, and a string as its source";
-      throw new TemplateError("invalid_option", `The view ${quote(path)} ${rule}`);
+      throw new TemplateError("invalid_argument", `The view ${quote(path)} ${rule}`);
     }
     texts.set(name, text);
   }

@@ -1,4 +1,4 @@
-import { badArgument } from "./_bad_argument.ts";
+import { invalidArgument } from "./_invalid_argument.ts";
 import { challengeFor, credentialsOf, isSameSecret } from "./_credentials.ts";
 import type { Context, Filter } from "./context.ts";
 import { HttpError } from "./http_error.ts";
@@ -29,7 +29,7 @@ export interface BasicAuthOptions {
  */
 export function basicAuth(options: BasicAuthOptions): Filter {
   const { realm = "Restricted" } = options;
-  if (/[^ -~]/.test(realm)) throw badArgument("basicAuth: realm must be printable ASCII");
+  if (/[^ -~]/.test(realm)) throw invalidArgument("basicAuth: realm must be printable ASCII");
   const challenge = challengeFor(realm);
   const verify = verifierOf(options);
 
@@ -50,10 +50,10 @@ function verifierOf(
 ): NonNullable<BasicAuthOptions["verify"]> {
   if (verify && username === undefined && password === undefined) return verify;
   if (verify || username === undefined || !password) {
-    throw badArgument(
+    throw invalidArgument(
       "basicAuth: give either a username and a password that isn't empty, or verify",
     );
   }
-  if (username.includes(":")) throw badArgument("basicAuth: a username can't contain a colon");
+  if (username.includes(":")) throw invalidArgument("basicAuth: a username can't contain a colon");
   return (name, secret) => isSameSecret(`${name}:${secret}`, `${username}:${password}`);
 }

@@ -145,6 +145,6 @@ Deno.test("urlFor fills a route's pattern, and puts other pairs in the query", a
   assert.equal(app.urlFor("docs", ":splat", "//a/b"), "/docs/a/b");
   assert.throws(() => app.urlFor("Blogs.show"), { code: "unknown_endpoint" });
   assert.throws(() => app.urlFor("BlogsController.file", ":path", "a"), /each parameter of \/dl/);
-  assert.throws(() => app.urlFor("docs", ":splat", "../admin"), { code: "bad_argument" });
+  assert.throws(() => app.urlFor("docs", ":splat", "../admin"), { code: "invalid_argument" });
   assert.throws(() => app.urlFor("docs", ":splat"), /has no value/);
 });

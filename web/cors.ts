@@ -1,6 +1,6 @@
 import { type Duration, DURATION_HINT, toMilliseconds } from "../_internal/duration.ts";
 import { quote } from "../_internal/logger.ts";
-import { badArgument } from "./_bad_argument.ts";
+import { invalidArgument } from "./_invalid_argument.ts";
 import { addVary } from "./_vary.ts";
 import type { Context, Filter } from "./context.ts";
 
@@ -43,7 +43,7 @@ export function cors(options: CorsOptions = {}): Filter {
     options;
   const allows = typeof origin === "function" ? origin : originTest([origin].flat());
   if (!allows && credentials) {
-    throw badArgument(
+    throw invalidArgument(
       "cors: credentials would let every site act as the visitor; list the origins",
     );
   }
@@ -87,7 +87,9 @@ function originTest(origins: readonly string[]): ((origin: string) => boolean) |
     const pattern = origin.toLowerCase().replace(/\/$/, "")
       .replace(/^(http:.*):80$|^(https:.*):443$/, "$1$2");
     if (ORIGIN.test(pattern)) return pattern.split("*");
-    throw badArgument(`cors: ${quote(origin)} is not an origin such as "https://*.example.com"`);
+    throw invalidArgument(
+      `cors: ${quote(origin)} is not an origin such as "https://*.example.com"`,
+    );
   });
   return (origin) =>
     patterns.some(([start, end]) => {
@@ -100,5 +102,5 @@ function originTest(origins: readonly string[]): ((origin: string) => boolean) |
 function seconds(maxAge: Duration): string {
   const milliseconds = toMilliseconds(maxAge);
   if (milliseconds >= 0 && milliseconds < Infinity) return String(Math.ceil(milliseconds / 1000));
-  throw badArgument(`cors: maxAge is not a duration: ${DURATION_HINT}`);
+  throw invalidArgument(`cors: maxAge is not a duration: ${DURATION_HINT}`);
 }

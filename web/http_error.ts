@@ -30,7 +30,7 @@ export type HttpErrorCode =
   | "bad_pattern"
   | "duplicate_route"
   | "unknown_endpoint"
-  | "bad_argument"
+  | "invalid_argument"
   | "bad_setting"
   | "port_taken"
   | "listen_failed";

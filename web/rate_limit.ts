@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { type Duration, DURATION_HINT, toMilliseconds } from "../_internal/duration.ts";
 import { type Cache, MemoryCache } from "../cache/mod.ts";
-import { badArgument } from "./_bad_argument.ts";
+import { invalidArgument } from "./_invalid_argument.ts";
 import type { Context, Filter } from "./context.ts";
 import { HttpError } from "./http_error.ts";
 
@@ -37,10 +37,10 @@ export function rateLimit(options: RateLimitOptions): Filter {
   const { limit, key, name = "" } = options;
   const ttl = Math.ceil(toMilliseconds(options.window));
   if (!Number.isSafeInteger(limit) || limit < 1) {
-    throw badArgument("rateLimit: limit must be a positive integer");
+    throw invalidArgument("rateLimit: limit must be a positive integer");
   }
   if (!Number.isSafeInteger(ttl) || ttl < 1) {
-    throw badArgument(`rateLimit: window must be a positive duration: ${DURATION_HINT}`);
+    throw invalidArgument(`rateLimit: window must be a positive duration: ${DURATION_HINT}`);
   }
   const cache = options.cache ?? new MemoryCache<unknown>({ maxEntries: MAX_ENTRIES });
 

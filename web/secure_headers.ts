@@ -1,4 +1,4 @@
-import { badArgument } from "./_bad_argument.ts";
+import { invalidArgument } from "./_invalid_argument.ts";
 import type { Filter } from "./context.ts";
 
 /** The value of each header that {@linkcode secureHeaders} sends, or `false` to leave it out. */
@@ -48,7 +48,7 @@ export function secureHeaders(options: SecureHeadersOptions = {}): Filter {
   const values = new Map<string, string | false>(Object.entries(DEFAULTS));
   for (const [option, value] of Object.entries(options)) {
     if (!values.has(option)) {
-      throw badArgument(`secureHeaders: ${option} is not one of its options`);
+      throw invalidArgument(`secureHeaders: ${option} is not one of its options`);
     }
     if (value !== undefined) values.set(option, value);
   }
@@ -66,7 +66,7 @@ function header(option: string, value: unknown): [string, string] {
   // A long policy is often written over several lines.
   const line = typeof value === "string" ? value.trim().replace(/\s+/g, " ") : "";
   if (!/^[ -~]+$/.test(line)) {
-    throw badArgument(`secureHeaders: ${option} must be printable ASCII, or false`);
+    throw invalidArgument(`secureHeaders: ${option} must be printable ASCII, or false`);
   }
   return [option.replace(/[A-Z]/g, "-$&").toLowerCase(), line];
 }

@@ -7,7 +7,7 @@
  * - `render`: the data does not fit the template.
  * - `function_failed`: a function, method or getter threw. See `cause`.
  * - `too_deep`: recursion, nesting or data went past a limit.
- * - `invalid_option`: an option can't be used.
+ * - `invalid_argument`: an option can't be used.
  * - `unknown_view_path`: a view path was not added to the app.
  * - `unreadable`: a view or its folder can't be read.
  */
@@ -18,7 +18,7 @@ export type TemplateErrorCode =
   | "render"
   | "function_failed"
   | "too_deep"
-  | "invalid_option"
+  | "invalid_argument"
   | "unknown_view_path"
   | "unreadable";
 

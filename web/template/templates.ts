@@ -55,7 +55,7 @@ export class Templates {
    */
   parse(name: string, source: string): this {
     if (typeof source !== "string") {
-      throw new TemplateError("invalid_option", `The source of "${name}" must be a string`);
+      throw new TemplateError("invalid_argument", `The source of "${name}" must be a string`);
     }
     const text = source.replace(/^\ufeff/, "");
     return this.#define(parse({ file: name, text }, this.#dialect));
@@ -131,10 +131,10 @@ function checkFuncs(funcs: Readonly<Record<string, TemplateFunc>>): Dialect["fun
   for (const [name, func] of Object.entries(funcs)) {
     if (!/^[\p{L}_][\p{L}\p{Nd}_]*$/u.test(name)) {
       const reason = `Template function "${name}" needs a name of letters, digits and underscores`;
-      throw new TemplateError("invalid_option", reason);
+      throw new TemplateError("invalid_argument", reason);
     }
     if (typeof func !== "function") {
-      throw new TemplateError("invalid_option", `Template function "${name}" is not a function`);
+      throw new TemplateError("invalid_argument", `Template function "${name}" is not a function`);
     }
   }
   return new Map(Object.entries(funcs));
@@ -143,7 +143,10 @@ function checkFuncs(funcs: Readonly<Record<string, TemplateFunc>>): Dialect["fun
 function checkDelimiters(delimiters: readonly [string, string]): Dialect["delimiters"] {
   const [left, right] = Array.isArray(delimiters) ? delimiters : [];
   if (typeof left !== "string" || typeof right !== "string") {
-    throw new TemplateError("invalid_option", `delimiters must be two strings, like ["{{", "}}"]`);
+    throw new TemplateError(
+      "invalid_argument",
+      `delimiters must be two strings, like ["{{", "}}"]`,
+    );
   }
   // As in Go, an empty delimiter stands for the default.
   return [left || "{{", right || "}}"];

@@ -94,7 +94,7 @@ Deno.test("unusable options are refused", () => {
   for (
     const options of [{ funcs: { "a-b": () => 1 } }, { funcs: { a: 1 } }, { delimiters: "<>" }]
   ) {
-    assert.throws(() => new Templates(options as never), { code: "invalid_option" });
+    assert.throws(() => new Templates(options as never), { code: "invalid_argument" });
   }
   assert.throws(() => new Templates().parse("a", undefined as never), TemplateError);
   assert.equal(failure("{{toString}}").code, "syntax");
