@@ -12,6 +12,11 @@ export class KeyQueue {
     return result;
   }
 
+  /** Resolves when the key's jobs so far have ended, if it has any. */
+  pending(key: string): Promise<void> | undefined {
+    return this.#tails.get(key);
+  }
+
   /** Resolves when the jobs queued so far have ended. */
   async drained(): Promise<void> {
     await Promise.all(this.#tails.values());

@@ -69,6 +69,8 @@ export class RowDriver<V> implements Driver<V> {
   }
 
   async read(key: string): Promise<Entry<V> | undefined> {
+    // As in memory and Redis, a read sees the writes that were begun before it.
+    await this.#queue.pending(key);
     const stored = await this.#guard(this.#rows.get(key));
     if (stored !== undefined && !isRow(stored)) return this.#format.reportDamage(key);
     const { entry } = unexpired(stored);

@@ -124,6 +124,12 @@ testEachStore("contract", {
     assert.equal(await cache.get("k"), "y");
   },
 
+  async "a read sees a write that was begun before it"(open) {
+    const cache = await open();
+    assert.deepEqual(await Promise.all([cache.set("k", 1), cache.get("k")]), [true, 1]);
+    assert.deepEqual(await Promise.all([cache.delete("k"), cache.has("k")]), [true, false]);
+  },
+
   async "counters are atomic and exact"(open) {
     const cache = await open();
     const sums = await Promise.all(times(30, () => cache.increment("n")));
