@@ -8,13 +8,16 @@ import type { App } from "./app.ts";
 /** Requests that start closer together than this, on average, are a flood. */
 const FLOOD_GAP_MS = 0.01;
 /** How many requests in a row may go untimed. The number is random, so no pattern hides. */
-const MAX_SKIP = 63;
+const MAX_SKIP = 255;
+/** A skip is at most this share of the flood so far, so a short burst is timed in full. */
+const SKIP_SHARE = 1 / 32;
 /** A route with fewer timed requests than this ends a skip, so that rare routes get figures. */
 const ENOUGH_SAMPLES = 100;
 
 class Sampler {
   #skip = 0;
   #skipped = 0;
+  #floodLength = 0;
   #lastTimedAt = -Infinity;
 
   /** The time now, or -1 if this request is not to be timed. */
@@ -23,9 +26,17 @@ class Sampler {
       this.#skipped++;
       return -1;
     }
+    return this.#startTimed();
+  }
+
+  #startTimed(): number {
     const now = performance.now();
-    const flood = now - this.#lastTimedAt < FLOOD_GAP_MS * (this.#skipped + 1);
-    this.#skip = flood ? Math.ceil(Math.random() * MAX_SKIP) : 0;
+    const requests = this.#skipped + 1;
+    const isFlood = now - this.#lastTimedAt < FLOOD_GAP_MS * requests;
+    // Halved and not reset, because a pause to collect garbage doesn't end a flood.
+    const length = isFlood ? this.#floodLength + requests : this.#floodLength >> 1;
+    this.#floodLength = Math.min(length, MAX_SKIP / SKIP_SHARE);
+    this.#skip = isFlood ? Math.floor(Math.random() * this.#floodLength * SKIP_SHARE) : 0;
     this.#skipped = 0;
     this.#lastTimedAt = now;
     return now;

@@ -5,7 +5,8 @@ import { createApp } from "../mod.ts";
 const app = await createApp();
 app.get("/", async (ctx) => {
   console.log("in flight");
-  const isOpen = () => fetch(`${server.url}/probe`, { method: "HEAD" }).then(() => true, () => false);
+  const isOpen = () =>
+    fetch(`${server.url}/probe`, { method: "HEAD" }).then(() => true, () => false);
   while (await isOpen()) await new Promise((resolve) => setTimeout(resolve, 20));
   console.log("draining");
   await new Promise((resolve) => setTimeout(resolve, 200));

@@ -4,8 +4,10 @@ import { z } from "zod";
 import { MemoryCache } from "../../cache/mod.ts";
 import { Controller, cors, createApp, type Handler, type PathParams } from "../mod.ts";
 
-type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
-const params = <Pattern extends string, Expected>(same: Same<PathParams<Pattern>, Expected>) => same;
+type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true
+  : false;
+const params = <Pattern extends string, Expected>(same: Same<PathParams<Pattern>, Expected>) =>
+  same;
 
 params<"/user/:id:int/?:tab", { id: string; tab?: string }>(true);
 params<"/cms_:id([0-9]+)_:page.html", { id: string; page: string }>(true);
