@@ -49,6 +49,9 @@ const SERVERS: Record<string, () => Fetch | Promise<Fetch>> = {
   "bare Deno.serve": () => () => Response.json({ id: "42" }),
   "Waggle": () => waggle(100),
   "Hono": () => hono(100),
+  // The least that any router must do.
+  "Deno.serve that reads the method and URL": () => (request) =>
+    Response.json({ id: request.method === "GET" && request.url.slice(-2) }),
 };
 
 async function summary(answer: Response | Promise<Response>): Promise<unknown[]> {
@@ -123,9 +126,10 @@ async function benchHttp(): Promise<void> {
   for (const { name, rates } of servers) row(name, `${Math.round(median(rates))} requests/s`);
   // Ratios are taken within each round, because the machine's speed drifts between rounds.
   const over = (a: number[], b: number[]): number => median(a.map((rate, at) => rate / b[at]));
-  const [bare, ours, theirs] = servers.map(({ rates }) => rates);
+  const [bare, ours, theirs, reading] = servers.map(({ rates }) => rates);
   ratio("Waggle over bare Deno.serve", over(ours, bare), { atLeast: 0.85 });
   ratio("Hono over bare Deno.serve", over(theirs, bare));
+  ratio("reading the method and URL over bare Deno.serve", over(reading, bare));
   ratio("Waggle over Hono", over(ours, theirs), { atLeast: 1 });
 }
 
