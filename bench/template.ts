@@ -94,6 +94,33 @@ for (const [label, every] of [["every row", 1], ["one row in ten", 10]] as const
   ratio("speed against Eta", times.Eta / times.Waggle, { atLeast: 1.25 });
   ratio("speed against Handlebars", times.Handlebars / times.Waggle);
 }
+
+// Eta compiles to JavaScript, so logic and numbers are where it is strongest.
+const orders = {
+  rows: Array.from({ length: 100 }, (_, n) => ({
+    state: n % 3 === 0 ? "open" : "paid",
+    total: n + 0.25,
+    buyer: { name: `Buyer ${n}` },
+  })),
+};
+templates.parse(
+  "orders",
+  `{{range .rows}}<li>{{if eq .state "open"}}Due: {{end}}{{.total}} by {{.buyer.name}}</li>{{end}}`,
+);
+const etaOrders = eta.compile(
+  `<% for (const row of it.rows) { %><li><% if (row.state === "open") { %>Due: <% } %>` +
+    "<%= row.total %> by <%= row.buyer.name %></li><% } %>",
+);
+assert.equal(templates.render("orders", orders), etaOrders.call(eta, orders));
+const logic = await measure("Render 100 rows of logic and numbers, with nothing to escape", {
+  Waggle(count) {
+    while (count--) use(templates.render("orders", orders));
+  },
+  Eta(count) {
+    while (count--) use(etaOrders.call(eta, orders));
+  },
+});
+ratio("speed against Eta", logic.Eta / logic.Waggle);
 assert.ok(checksum > 0);
 
 const SECTION = `{{if .rows}}${ourSource}{{end}}
