@@ -74,7 +74,7 @@ export function renderBlock(block: Block, out: string, dot: unknown, frame: Fram
       if (hasFields && isDirect(part, render)) {
         const value = dot[part.name];
         if (typeof value === "string") out += part.special.test(value) ? part.escape(value) : value;
-        else if (Number.isSafeInteger(value)) out += `${value}`;
+        else if (printsAsInGo(value)) out += `${value}`;
         else out += part.escape(checked(value, dot, part.name));
       } else {
         out = part.render(out, dot, frame);
