@@ -2,7 +2,7 @@
 export type Timer = ReturnType<typeof setTimeout>;
 
 /** The longest delay that `setTimeout` takes; a longer one fires at once. */
-export const MAX_DELAY = 2 ** 31 - 1;
+const MAX_DELAY = 2 ** 31 - 1;
 
 /** Stops a housekeeping timer from keeping the process alive. */
 export function unref(timer: Timer): Timer {

@@ -1,14 +1,7 @@
 // Copies values for `MemoryCache`. A value is examined once, when it is stored, so that each read
 // can use the cheapest copy that is right for it. `structuredClone` costs microseconds.
-import {
-  isPlainObject,
-  kindOf,
-  mapFields,
-  mapItems,
-  mapPairs,
-  MAX_DEPTH,
-  Refusal,
-} from "./_values.ts";
+import { isPlainObject } from "../_internal/objects.ts";
+import { kindOf, mapFields, mapItems, mapPairs, MAX_DEPTH, Refusal } from "./_values.ts";
 
 /** A private copy of a value, and the function that makes further copies of it. */
 export interface Snapshot<V> {

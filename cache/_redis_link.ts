@@ -144,7 +144,7 @@ export class RedisLink {
 }
 
 /** The cluster slot of a key: CRC-16/XMODEM of its hash tag, or else of all of it. */
-export function slotOf(key: string): number {
+function slotOf(key: string): number {
   const open = key.indexOf("{");
   const close = key.indexOf("}", open);
   const hashed = open >= 0 && close > open + 1 ? key.slice(open + 1, close) : key;

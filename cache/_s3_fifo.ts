@@ -14,7 +14,7 @@ export interface Queued<T extends Queued<T>> {
 }
 
 /** A doubly linked list, so that a deleted item leaves in constant time. */
-export class Queue<T extends Queued<T>> {
+class Queue<T extends Queued<T>> {
   size = 0;
   oldest: T | undefined;
   #newest: T | undefined;

@@ -1,5 +1,6 @@
 // What counts as storable data, for both the copier and the codec.
 import { quote } from "../_internal/logger.ts";
+import { isPlainObject } from "../_internal/objects.ts";
 import { CacheError } from "./error.ts";
 
 /** Deeper values are refused, well before the call stack would overflow. */
@@ -42,11 +43,6 @@ function formatStep(step: string | number): string {
 /** The built-in kind of an object, such as `"Map"`. A user's class gives `"Object"`. */
 export function kindOf(value: object): string {
   return Object.prototype.toString.call(value).slice(8, -1);
-}
-
-export function isPlainObject(value: object): value is Record<string, unknown> {
-  const prototype = Object.getPrototypeOf(value);
-  return prototype === Object.prototype || prototype === null;
 }
 
 /** The fields of an object or class instance. Refuses one whose state is out of reach. */

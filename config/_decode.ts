@@ -1,6 +1,7 @@
 // Decodes a section into an object, by a schema or by example.
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { oneLine } from "../_internal/logger.ts";
+import { isPlainObject } from "../_internal/objects.ts";
 import {
   BIGINT,
   BOOL,
@@ -51,11 +52,6 @@ function failure(key: string, issues: ConfigIssue[]): ConfigError {
     key,
     issues,
   });
-}
-
-function isPlainObject(value: unknown): value is object {
-  if (typeof value !== "object" || value === null) return false;
-  return [Object.prototype, null].includes(Object.getPrototypeOf(value));
 }
 
 /** Reads each key of `defaults` as the type that its default has. */

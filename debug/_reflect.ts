@@ -76,9 +76,3 @@ export function className(object: object): string {
   }
   return chain.length === 0 ? "[null prototype]" : "Object";
 }
-
-export function isPlainObject(value: unknown): value is object {
-  if (typeof value !== "object" || value === null) return false;
-  const prototype: unknown = Object.getPrototypeOf(value);
-  return prototype === null || prototype === Object.prototype;
-}

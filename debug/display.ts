@@ -1,8 +1,9 @@
 import { oneLine } from "../_internal/logger.ts";
+import { isPlainObject } from "../_internal/objects.ts";
 import { callerOf } from "./_caller.ts";
 import { type Paint, plain, terminalPaint } from "./_paint.ts";
 import { printVariable } from "./_printer.ts";
-import { isPlainObject, ownProperties, Remark } from "./_reflect.ts";
+import { ownProperties, Remark } from "./_reflect.ts";
 
 /**
  * Prints variables to standard output, under a header with the time and the place of the call.

@@ -29,13 +29,3 @@ export function isAbsent(error: unknown): boolean {
 export function isDenied(error: unknown): boolean {
   return DENIED.has(codeOf(error)) || (error instanceof Error && error.name === "NotCapable");
 }
-
-interface DenoPermissions {
-  permissions?: { querySync?(wanted: { name: "read"; path: string }): { state: string } };
-}
-
-/** Whether `path` can be looked at without Deno refusing, or stopping the process to ask. */
-export function mayRead(path: string): boolean {
-  const { Deno } = globalThis as { Deno?: DenoPermissions };
-  return (Deno?.permissions?.querySync?.({ name: "read", path }).state ?? "granted") === "granted";
-}

@@ -1,6 +1,7 @@
 // The `Context` that users see, with the state that the pipeline keeps on it. Whatever costs an
 // allocation is made at first use.
 import type { StandardSchemaV1 } from "@standard-schema/spec";
+import { isPlainObject } from "../_internal/objects.ts";
 import { invalidArgument } from "./_invalid_argument.ts";
 import { bind } from "./_bind.ts";
 import { mayHaveBody, RequestBody } from "./_body.ts";
@@ -245,7 +246,6 @@ export class RequestContext implements Context {
     }
     Object.assign(shared, this.#data);
     // A copy of an array, a Map or a class's instance would lose its items, getters and methods.
-    const isPlain = !given || [Object.prototype, null].includes(Object.getPrototypeOf(given));
-    return isPlain ? { ...shared, ...given } : given;
+    return !given || isPlainObject(given) ? { ...shared, ...given } : given;
   }
 }

@@ -2,7 +2,8 @@
 import type { Stats } from "node:fs";
 import { readdir, realpath, stat } from "node:fs/promises";
 import { join, sep } from "node:path";
-import { absolutePath, isAbsent, isDenied, mayRead, namesBelow } from "./_paths.ts";
+import { mayRead } from "../_internal/runtime.ts";
+import { absolutePath, isAbsent, isDenied, namesBelow } from "./_paths.ts";
 import { fileResponse } from "./_static_file.ts";
 import { listingResponse } from "./_static_listing.ts";
 import { HttpError } from "./http_error.ts";

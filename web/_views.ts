@@ -1,7 +1,8 @@
 // An app's view paths, and the rendering of a page with its layout and sections.
 import { type Logger, quote } from "../_internal/logger.ts";
+import { mayRead } from "../_internal/runtime.ts";
 import type { Config } from "../config/mod.ts";
-import { absolutePath, mayRead } from "./_paths.ts";
+import { absolutePath } from "./_paths.ts";
 import { folderFiles, isFolder, memoryFiles, type ViewFiles } from "./_view_files.ts";
 import { beegoFuncs, type UrlFor } from "./_view_funcs.ts";
 import { ViewSet } from "./_view_set.ts";
