@@ -1,15 +1,21 @@
-import process from "node:process";
+// What differs between Deno, Node and Bun: permissions, the environment and built-in modules.
+import { codeOf } from "./error.ts";
 
 type Permission = { name: "env"; variable: string } | { name: "read"; path: string };
 
-interface DenoPermissions {
+interface DenoRuntime {
   permissions?: { querySync?(wanted: Permission): { state: string } };
+  env: { get(variable: string): string | undefined };
+  statSync(path: string): unknown;
+}
+
+function denoRuntime(): DenoRuntime | undefined {
+  return (globalThis as { Deno?: DenoRuntime }).Deno;
 }
 
 /** Asks without prompting. Runtimes other than Deno grant everything. */
 function isGranted(wanted: Permission): boolean {
-  const { Deno } = globalThis as { Deno?: DenoPermissions };
-  return (Deno?.permissions?.querySync?.(wanted).state ?? "granted") === "granted";
+  return (denoRuntime()?.permissions?.querySync?.(wanted).state ?? "granted") === "granted";
 }
 
 /**
@@ -17,10 +23,55 @@ function isGranted(wanted: Permission): boolean {
  * this gives `undefined` and does not prompt.
  */
 export function optionalEnv(variable: string): string | undefined {
-  return isGranted({ name: "env", variable }) ? process.env[variable] : undefined;
+  if (!isGranted({ name: "env", variable })) return undefined;
+  const deno = denoRuntime();
+  return deno ? deno.env.get(variable) : nodeProcess().env[variable];
 }
 
 /** Whether `path` can be looked at without Deno refusing, or stopping the process to ask. */
 export function mayRead(path: string): boolean {
   return isGranted({ name: "read", path });
+}
+
+/**
+ * Whether nothing is at `path`, for certain: false too if it can't be looked at. It loads no
+ * `node:` module on Deno, where it prompts unless `mayRead` says yes.
+ */
+export function isMissing(path: string): boolean {
+  try {
+    (denoRuntime() ?? builtin("node:fs")).statSync(path);
+    return false;
+  } catch (error) {
+    return codeOf(error) === "ENOENT" || codeOf(error) === "ENOTDIR";
+  }
+}
+
+/** The `node:` modules that are used where nothing can be awaited. */
+interface Builtins {
+  "node:buffer": typeof import("node:buffer");
+  "node:crypto": typeof import("node:crypto");
+  "node:events": typeof import("node:events");
+  "node:fs": typeof import("node:fs");
+  "node:fs/promises": typeof import("node:fs/promises");
+  "node:net": typeof import("node:net");
+  "node:path": typeof import("node:path");
+  "node:process": typeof import("node:process");
+  "node:tls": typeof import("node:tls");
+  "node:url": typeof import("node:url");
+  "node:util": typeof import("node:util");
+}
+
+const loaded: Partial<Builtins> = {};
+
+/**
+ * A `node:` module, loaded at the first call. On Deno and Bun, importing one at the top of a file
+ * adds 10 to 50 ms to the start of every program, whether it uses the module or not.
+ */
+export function builtin<Name extends keyof Builtins>(name: Name): Builtins[Name] {
+  return loaded[name] ??= nodeProcess().getBuiltinModule(name) as Builtins[Name];
+}
+
+/** On Deno, the first read of this global loads Node's compatibility layer. */
+function nodeProcess(): Builtins["node:process"] {
+  return (globalThis as { process: Builtins["node:process"] }).process;
 }
