@@ -3,10 +3,8 @@
 // A process claims a lock by making a folder of its own inside the lock's folder, and holds it if
 // that is the only one there. It commits by a rename into or out of its own folder. To break an old
 // claim, others remove that folder, so a holder that was only slow finds that its commit fails.
-import { randomUUID } from "node:crypto";
-import { mkdir, readdir, rm, rmdir } from "node:fs/promises";
-import { join } from "node:path";
 import { codeOf } from "../_internal/error.ts";
+import { builtin } from "../_internal/runtime.ts";
 import { sleep } from "../_internal/timers.ts";
 import { CacheError } from "./error.ts";
 
@@ -22,8 +20,10 @@ export async function withFileLock(
   lock: string,
   work: (folder: string) => Promise<void>,
 ): Promise<void> {
+  const { mkdir, readdir, rmdir } = builtin("node:fs/promises");
+  const { join } = builtin("node:path");
   for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
-    const claim = `${Date.now()}-${randomUUID()}`;
+    const claim = `${Date.now()}-${crypto.randomUUID()}`;
     const folder = join(lock, claim);
     try {
       await mkdir(folder, { recursive: true, mode: 0o700 });
@@ -43,6 +43,8 @@ export async function withFileLock(
 
 /** Removes what dead processes left in a lock's folder, and the folder if that was all. */
 export async function breakOldClaims(lock: string): Promise<void> {
+  const { readdir, rmdir } = builtin("node:fs/promises");
+  const { join } = builtin("node:path");
   for (const claim of await readdir(lock).catch(() => [])) {
     const age = Math.abs(Date.now() - parseInt(claim, 10));
     if (!(age < CLAIM_TTL_MS)) await removeClaim(join(lock, claim));
@@ -52,5 +54,6 @@ export async function breakOldClaims(lock: string): Promise<void> {
 
 /** A claim that can't be removed now grows old and is broken later. */
 function removeClaim(folder: string): Promise<void> {
+  const { rm } = builtin("node:fs/promises");
   return rm(folder, { recursive: true, force: true }).catch(() => {});
 }

@@ -1,7 +1,6 @@
-import { readdir, readFile, rename, writeFile } from "node:fs/promises";
-import { join } from "node:path";
 import { codeOf, messageOf } from "../_internal/error.ts";
 import { type Logger, oneLine } from "../_internal/logger.ts";
+import { builtin } from "../_internal/runtime.ts";
 import { after } from "../_internal/timers.ts";
 import { breakOldClaims, withFileLock } from "./_file_lock.ts";
 import { Limiter } from "./_limiter.ts";
@@ -61,10 +60,12 @@ export class FileRows implements Rows {
   }
 
   #pathOf(key: string): string {
-    return join(this.#dir, `${this.#namePrefix}${digest(key)}.json`);
+    return builtin("node:path").join(this.#dir, `${this.#namePrefix}${digest(key)}.json`);
   }
 
   async #eachFile(visit: (path: string) => Promise<void>): Promise<void> {
+    const { readdir } = builtin("node:fs/promises");
+    const { join } = builtin("node:path");
     const names = await readdir(this.#dir).catch((error) => orIfMissing(error, []));
     const paths = names.filter((name) => name.startsWith(this.#namePrefix) && OWN_NAME.test(name))
       .map((name) => join(this.#dir, name));
@@ -93,6 +94,7 @@ function hasEnded(stored: unknown): boolean {
 
 /** Gives `null`, which is no row, for a file that is not JSON. */
 async function readRow(path: string): Promise<unknown> {
+  const { readFile } = builtin("node:fs/promises");
   const text = await readFile(path, "utf8").catch((error) => orIfMissing(error, undefined));
   try {
     return text === undefined ? undefined : JSON.parse(text);
@@ -102,10 +104,11 @@ async function readRow(path: string): Promise<unknown> {
 }
 
 function updateRow(path: string, change: RowChange): Promise<void> {
+  const { rename, writeFile } = builtin("node:fs/promises");
   return withFileLock(path + LOCK_SUFFIX, async (folder) => {
     const stored = await readRow(path);
     const next = change(stored);
-    const draft = join(folder, "row");
+    const draft = builtin("node:path").join(folder, "row");
     if (typeof next === "object") {
       await writeFile(draft, JSON.stringify(next), { mode: 0o600 });
       await rename(draft, path);

@@ -1,5 +1,5 @@
 // The default codec: JSON, in which what JSON lacks is written as {"$w":[type, data]}.
-import { Buffer } from "node:buffer";
+import { builtin } from "../_internal/runtime.ts";
 import { kindOf, mapFields, mapItems, mapPairs, MAX_DEPTH, Refusal } from "./_values.ts";
 
 const MARK = "$w";
@@ -81,6 +81,7 @@ function objectToJson(value: object, child: (item: unknown) => unknown): unknown
 }
 
 function base64({ buffer, byteOffset, byteLength }: ArrayBufferView): string {
+  const { Buffer } = builtin("node:buffer");
   return Buffer.from(buffer, byteOffset, byteLength).toString("base64");
 }
 
@@ -109,6 +110,7 @@ function fromJson(json: unknown): unknown {
   }
   const view = BINARY_TYPES.get(text(type));
   if (!view) throw new TypeError("Unknown type mark");
+  const { Buffer } = builtin("node:buffer");
   // Copied, because a small Buffer is a slice of a pool that holds other data too.
   return view(new Uint8Array(Buffer.from(text(data), "base64")).buffer);
 }

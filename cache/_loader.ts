@@ -1,7 +1,7 @@
 // The read path of the three loading patterns: decides between a hit, a stale answer and a load.
-import { setMaxListeners } from "node:events";
 import { messageOf } from "../_internal/error.ts";
 import { type Logger, oneLine, quote } from "../_internal/logger.ts";
+import { builtin } from "../_internal/runtime.ts";
 import { checkFunction, closedError, positiveMs, tagsOf } from "./_arguments.ts";
 import { type Awaitable, type Entry, isFresh } from "./_driver.ts";
 import { Flight, type Source } from "./_flight.ts";
@@ -89,7 +89,7 @@ export class Loader<V> {
   ): Promise<(V | undefined)[]> {
     // Each load listens to the signal, and Node warns of more than ten listeners on the user's.
     const signal = options?.signal && AbortSignal.any([options.signal]);
-    if (signal) setMaxListeners(0, signal);
+    if (signal) builtin("node:events").setMaxListeners(0, signal);
     const call = this.#callOf(stack, { ...options, signal });
     const entries = stack.store.readMany(keys, signal && { signal });
     return Promise.all(

@@ -1,4 +1,3 @@
-import { randomUUID } from "node:crypto";
 import { after } from "../_internal/timers.ts";
 import type { Driver } from "./_driver.ts";
 
@@ -8,7 +7,7 @@ const RENEW_EVERY_MS = 500;
 
 /** The right to load one key, among all processes. Any write to the key breaks it. */
 export class Lock {
-  readonly token: string = randomUUID();
+  readonly token: string = crypto.randomUUID();
   readonly #driver: Driver<unknown>;
   readonly #key: string;
   #cancelRenewal: (() => void) | undefined;

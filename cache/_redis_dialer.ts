@@ -1,5 +1,5 @@
 // Turns connection options into clients of the `redis` package.
-import { setMaxListeners } from "node:events";
+import { builtin } from "../_internal/runtime.ts";
 import { invalid } from "./_arguments.ts";
 import { RedisLink } from "./_redis_link.ts";
 import { CacheError } from "./error.ts";
@@ -52,10 +52,10 @@ export function createDialer(options: RedisConnectionOptions): Dialer {
     label: `Redis at ${addresses.map(({ host, port }) => `${host}:${port}`).join(", ")}`,
     async load(): Promise<() => RedisLink> {
       const { createClient, createCluster, createSentinel } = await import("redis");
-      const { isIP } = await import("node:net");
+      const { isIP } = builtin("node:net");
       return () => {
         const sockets = new AbortController();
-        setMaxListeners(0, sockets.signal);
+        builtin("node:events").setMaxListeners(0, sockets.signal);
         // Clients never reconnect or queue. `RedisConnection` makes a new one when a call needs it.
         const plain = { reconnectStrategy: false, signal: sockets.signal } as const;
         const socket = first.tls ? { ...plain, tls: true as const } : plain;

@@ -1,5 +1,5 @@
 // One client of the `redis` package, with the differences between its three kinds hidden.
-import { Buffer } from "node:buffer";
+import { builtin } from "../_internal/runtime.ts";
 import type { RedisClientLike } from "./redis_options.ts";
 
 interface Client extends RedisClientLike {
@@ -149,7 +149,7 @@ function slotOf(key: string): number {
   const close = key.indexOf("}", open);
   const hashed = open >= 0 && close > open + 1 ? key.slice(open + 1, close) : key;
   let crc = 0;
-  for (const byte of Buffer.from(hashed)) {
+  for (const byte of builtin("node:buffer").Buffer.from(hashed)) {
     crc ^= byte << 8;
     for (let bit = 0; bit < 8; bit++) crc = (crc << 1 ^ (crc & 0x8000 ? 0x1021 : 0)) & 0xffff;
   }

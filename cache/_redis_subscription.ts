@@ -1,5 +1,4 @@
 // Listens to a channel, and says when messages may have been lost.
-import { randomUUID } from "node:crypto";
 import { after } from "../_internal/timers.ts";
 import type { RedisConnection } from "./_redis_connection.ts";
 import type { RedisLink } from "./_redis_link.ts";
@@ -30,7 +29,7 @@ export class RedisSubscription {
   constructor(connection: RedisConnection, channel: string, subscriber: Subscriber) {
     this.#connection = connection;
     this.#channel = channel;
-    this.#echoChannel = `${channel}:${randomUUID()}`;
+    this.#echoChannel = `${channel}:${crypto.randomUUID()}`;
     this.#subscriber = subscriber;
   }
 

@@ -1,6 +1,6 @@
 // The cache's logic for backends that can only replace one row atomically: files and Deno KV.
-import { createHash } from "node:crypto";
 import { messageOf } from "../_internal/error.ts";
+import { builtin } from "../_internal/runtime.ts";
 import {
   addToCounter,
   type Driver,
@@ -42,7 +42,7 @@ export interface Rows {
 
 /** A fixed-length name for any string. UTF-16, because UTF-8 can't tell lone surrogates apart. */
 export function digest(text: string): string {
-  return createHash("sha256").update(text, "utf16le").digest("hex");
+  return builtin("node:crypto").createHash("sha256").update(text, "utf16le").digest("hex");
 }
 
 export function isRow(data: unknown): data is Row {

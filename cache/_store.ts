@@ -1,4 +1,3 @@
-import { randomInt } from "node:crypto";
 import {
   type Awaitable,
   type Driver,
@@ -11,6 +10,7 @@ import {
 } from "./_driver.ts";
 import { Fence, type Ticket } from "./_fence.ts";
 import { KeyQueue } from "./_key_queue.ts";
+import { randomInt } from "./_random.ts";
 import type { CacheCallOptions } from "./cache.ts";
 
 const TAG_PREFIX = `${RESERVED_PREFIX}tag:`;

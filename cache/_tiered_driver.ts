@@ -1,4 +1,3 @@
-import { randomUUID } from "node:crypto";
 import { messageOf } from "../_internal/error.ts";
 import { oneLine } from "../_internal/logger.ts";
 import {
@@ -18,7 +17,7 @@ import type { Store } from "./_store.ts";
 /** Redis is the truth. Memory holds copies, but only while news of each change reaches us. */
 export class TieredDriver<V> implements Driver<V> {
   readonly subscription: RedisSubscription;
-  readonly #origin = randomUUID();
+  readonly #origin = crypto.randomUUID();
   readonly #stores: readonly Store<V>[];
   readonly #memory: Driver<V>;
   readonly #redis: RedisDriver<V>;

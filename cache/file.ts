@@ -1,6 +1,5 @@
-import { resolve } from "node:path";
-import { fileURLToPath } from "node:url";
 import { messageOf } from "../_internal/error.ts";
+import { builtin } from "../_internal/runtime.ts";
 import { invalid } from "./_arguments.ts";
 import { BaseCache } from "./_base_cache.ts";
 import { EntryFormat } from "./_entry_format.ts";
@@ -35,10 +34,12 @@ export class FileCache<V = unknown> extends BaseCache<V> implements Cache<V> {
 
   /** Creates the cache without touching the disk. */
   constructor(options: FileCacheOptions<V>) {
-    const dir = options?.dir instanceof URL ? fileURLToPath(options.dir) : options?.dir;
+    const dir = options?.dir instanceof URL
+      ? builtin("node:url").fileURLToPath(options.dir)
+      : options?.dir;
     if (typeof dir !== "string" || dir === "") throw invalid("dir", "the path of a folder", dir);
     const format = new EntryFormat(options);
-    const rows = new FileRows(resolve(dir), format.prefix, format.logger);
+    const rows = new FileRows(builtin("node:path").resolve(dir), format.prefix, format.logger);
     super({ store: new Store(new RowDriver(rows, format)) });
     this.rows = rows;
   }

@@ -1,7 +1,7 @@
-import { randomInt } from "node:crypto";
 import { type Logger, quote } from "../_internal/logger.ts";
 import { checkString } from "./_arguments.ts";
 import { bloomPositions, type BloomShape, bloomShape } from "./_bloom_hash.ts";
+import { randomInt } from "./_random.ts";
 import { RedisConnection } from "./_redis_connection.ts";
 import type { BloomFilterOptions, KeyFilter } from "./bloom_filter.ts";
 import { CacheError } from "./error.ts";

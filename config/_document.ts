@@ -1,5 +1,5 @@
 // The text of one config file with its tree, and how a change is made to both.
-import { dirname, isAbsolute, join, resolve } from "node:path";
+import { builtin } from "../_internal/runtime.ts";
 import { firstLoss, refusing, targetOf } from "./_changes.ts";
 import { decode, encode, type Encoding } from "./_encoding.ts";
 import { type FileName, MAX_BYTES, readBytes, realPath, tooLarge } from "./_files.ts";
@@ -49,6 +49,7 @@ function inputOf(content: Content, read: ReadText): Input {
 
   function open(file: FileName, text: string, parents: FileName[], chain: string[]): Input {
     const include: Input["include"] = (name, line, parse) => {
+      const { dirname, isAbsolute, join, resolve } = builtin("node:path");
       const origin = { source: file.source, line };
       const source = isAbsolute(name) ? name : join(dirname(file.source), name);
       const target = { source, path: resolve(dirname(file.path), name) };

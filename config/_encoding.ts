@@ -1,6 +1,6 @@
 // Turns a file's bytes into text, and text back into bytes of the same encoding.
-import { Buffer } from "node:buffer";
 import { quote } from "../_internal/logger.ts";
+import { builtin } from "../_internal/runtime.ts";
 import { errorAt } from "./_tree.ts";
 import { ConfigError } from "./error.ts";
 
@@ -48,7 +48,8 @@ function fromZeroBytes(head: Uint8Array): string | undefined {
 }
 
 function fromDeclaration(head: Uint8Array, source: string): string | undefined {
-  const label = XML_DECLARATION.exec(Buffer.from(head).toString("latin1"))?.[1];
+  const label = XML_DECLARATION.exec(builtin("node:buffer").Buffer.from(head).toString("latin1"))
+    ?.[1];
   // A declaration that can be read as ASCII is not in UTF-16, whatever it says.
   if (label === undefined || /^utf-?16/i.test(label)) return undefined;
   const name = nameOf(label);
@@ -121,6 +122,7 @@ function codePage(name: string): Map<string, number[]> {
 export function encode(text: string, { name, bom }: Encoding): Uint8Array | undefined {
   if (/\p{Surrogate}|\0/u.test(text)) return undefined;
   const marked = bom ? BOM + text : text;
+  const { Buffer } = builtin("node:buffer");
   if (name === "utf-8") return Buffer.from(marked, "utf8");
   if (name === "utf-16le") return Buffer.from(marked, "utf16le");
   if (name === "utf-16be") return Buffer.from(marked, "utf16le").swap16();

@@ -1,6 +1,6 @@
 // Reads environment variables, and expands `${NAME||default}` in values.
-import process from "node:process";
 import { quote } from "../_internal/logger.ts";
+import { builtin } from "../_internal/runtime.ts";
 import { errorAt, type Leaf, mapLeaves, type Table } from "./_tree.ts";
 import { ConfigError } from "./error.ts";
 import type { ParseConfigOptions } from "./types.ts";
@@ -41,7 +41,7 @@ export class Environment {
   /** Every variable whose name starts with `prefix`. */
   startingWith(prefix: string): [name: string, value: string][] {
     try {
-      const names = Object.keys(this.#given ?? process.env);
+      const names = Object.keys(this.#given ?? builtin("node:process").env);
       return names.filter((name) => name.startsWith(prefix)).map((name) => [name, this.#get(name)]);
     } catch (cause) {
       const message = `envSource(${
@@ -70,7 +70,9 @@ export class Environment {
     let value = this.#seen.get(name);
     if (value === undefined) {
       // No variable has these names, and Deno throws when asked for one.
-      const found = /^$|[=\0]/.test(name) ? undefined : (this.#given ?? process.env)[name];
+      const found = /^$|[=\0]/.test(name)
+        ? undefined
+        : (this.#given ?? builtin("node:process").env)[name];
       value = typeof found === "string" ? found : "";
       this.#seen.set(name, value);
     }

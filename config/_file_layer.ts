@@ -1,6 +1,6 @@
 // A file, or a text, as one layer of a config.
-import { Buffer } from "node:buffer";
 import { messageOf } from "../_internal/error.ts";
+import { builtin } from "../_internal/runtime.ts";
 import { overwritesValue } from "./_changes.ts";
 import { type Content, type Document, editDocument, parseDocument, readText } from "./_document.ts";
 import { encode, UTF8, withoutBom } from "./_encoding.ts";
@@ -72,6 +72,7 @@ export class FileLayer implements Layer {
   static fromText(text: string, syntax: Syntax, context: LayerContext): FileLayer {
     // Its includes are relative to the working directory.
     const file = { source: "<text>", path: "<text>" };
+    const { Buffer } = builtin("node:buffer");
     if (Buffer.byteLength(text) > MAX_BYTES) throw tooLarge(file.source);
     const content = { file, syntax, text: withoutBom(text), encoding: UTF8 };
     return new FileLayer(content, undefined, context, {});
@@ -157,7 +158,7 @@ export class FileLayer implements Layer {
     const { text, encoding } = this.#stored;
     if (encoding.name.startsWith("utf-")) return;
     const bytes = encode(text, encoding);
-    if (bytes && Buffer.compare(bytes, readBytes(file)) === 0) return;
+    if (bytes && builtin("node:buffer").Buffer.compare(bytes, readBytes(file)) === 0) return;
     const problem = `its text can't be written back as ${encoding.name}: convert it to UTF-8`;
     throw errorAt("encoding", file, problem);
   }

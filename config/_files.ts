@@ -1,11 +1,9 @@
 // Reads and writes config files. The calls are synchronous because the global config loads inside
 // a getter, and so that a `set` or a reload can never fall between the read and the write of a save.
-import { Buffer } from "node:buffer";
-import * as fs from "node:fs";
-import { basename, dirname, join, resolve } from "node:path";
-import { fileURLToPath } from "node:url";
+import type { Stats } from "node:fs";
 import { codeOf, messageOf } from "../_internal/error.ts";
 import { oneLine, quote } from "../_internal/logger.ts";
+import { builtin } from "../_internal/runtime.ts";
 import { errorAt } from "./_tree.ts";
 import { ConfigError } from "./error.ts";
 
@@ -23,12 +21,12 @@ export interface FileName {
 export function fileName(name: string | URL): FileName {
   const text = String(name);
   if (typeof name === "string" && name !== "" && !/^file:\/\//i.test(name)) {
-    return { source: name, path: resolve(name) };
+    return { source: name, path: builtin("node:path").resolve(name) };
   }
   if (!/^file:\/\//i.test(text)) {
     throw new ConfigError("invalid_argument", "A config file needs a path or a file: URL");
   }
-  const path = fileURLToPath(text);
+  const path = builtin("node:url").fileURLToPath(text);
   return { source: path, path };
 }
 
@@ -56,7 +54,7 @@ function withFile<T>(descriptor: number, use: (descriptor: number) => T): T {
   try {
     return use(descriptor);
   } finally {
-    fs.closeSync(descriptor);
+    builtin("node:fs").closeSync(descriptor);
   }
 }
 
@@ -65,8 +63,8 @@ function readUpToLimit(descriptor: number): Uint8Array | undefined {
   const chunks: Uint8Array[] = [];
   for (let size = 0; size <= MAX_BYTES;) {
     const chunk = new Uint8Array(CHUNK_BYTES);
-    const count = fs.readSync(descriptor, chunk, 0, CHUNK_BYTES, null);
-    if (count === 0) return Buffer.concat(chunks);
+    const count = builtin("node:fs").readSync(descriptor, chunk, 0, CHUNK_BYTES, null);
+    if (count === 0) return builtin("node:buffer").Buffer.concat(chunks);
     chunks.push(chunk.subarray(0, count));
     size += count;
   }
@@ -76,7 +74,7 @@ function readUpToLimit(descriptor: number): Uint8Array | undefined {
 export function readBytes(file: FileName): Uint8Array {
   let bytes: Uint8Array | undefined;
   try {
-    bytes = withFile(fs.openSync(file.path, "r"), readUpToLimit);
+    bytes = withFile(builtin("node:fs").openSync(file.path, "r"), readUpToLimit);
   } catch (cause) {
     throw failure("read", file, cause);
   }
@@ -87,23 +85,23 @@ export function readBytes(file: FileName): Uint8Array {
 /** The path with its links resolved, or as it is where that can't be done. */
 export function realPath(path: string): string {
   try {
-    return fs.realpathSync(path);
+    return builtin("node:fs").realpathSync(path);
   } catch {
     return path;
   }
 }
 
-export function statOf(path: string): fs.Stats | undefined {
+export function statOf(path: string): Stats | undefined {
   try {
-    return fs.statSync(path);
+    return builtin("node:fs").statSync(path);
   } catch {
     return undefined;
   }
 }
 
-function keepOwner(path: string, { uid, gid }: fs.Stats): void {
+function keepOwner(path: string, { uid, gid }: Stats): void {
   try {
-    fs.chownSync(path, uid, gid);
+    builtin("node:fs").chownSync(path, uid, gid);
   } catch {
     // Only root may give a file away; anyone else's new file stays their own.
   }
@@ -111,7 +109,7 @@ function keepOwner(path: string, { uid, gid }: fs.Stats): void {
 
 function discard(path: string): void {
   try {
-    fs.unlinkSync(path);
+    builtin("node:fs").unlinkSync(path);
   } catch {
     // The failure that made it needless is the one to report.
   }
@@ -123,6 +121,8 @@ function discard(path: string): void {
  */
 export function writeAtomically(file: FileName, bytes: Uint8Array, model?: string): void {
   if (bytes.length > MAX_BYTES) throw tooLarge(file.source);
+  const fs = builtin("node:fs");
+  const { basename, dirname, join } = builtin("node:path");
   const target = realPath(file.path);
   const existing = statOf(target);
   const mode = (existing ?? (model === undefined ? undefined : statOf(model)))?.mode ?? OWNER_ONLY;

@@ -1,6 +1,6 @@
 // Chooses the format for a name or a file. A parser package loads when it is first needed.
-import { basename } from "node:path";
 import { quote } from "../_internal/logger.ts";
+import { builtin } from "../_internal/runtime.ts";
 import { ini } from "./_ini.ts";
 import type { Syntax } from "./_syntax.ts";
 import { ConfigError } from "./error.ts";
@@ -26,7 +26,8 @@ function known(name: string): string | undefined {
 
 /** The format of the last known extension, so that `app.conf.example` is INI. */
 export function formatOfFile(path: string): string | undefined {
-  return basename(path).split(".").slice(1).map(known).findLast((name) => name !== undefined);
+  const name = builtin("node:path").basename(path);
+  return name.split(".").slice(1).map(known).findLast((format) => format !== undefined);
 }
 
 export function unknownFormat(problem: string): ConfigError {

@@ -1,6 +1,6 @@
 // Saves a config to its own files, to a copy, or to a file of another format.
-import { extname } from "node:path";
 import { quote } from "../_internal/logger.ts";
+import { builtin } from "../_internal/runtime.ts";
 import { firstLoss } from "./_changes.ts";
 import { parseWritten } from "./_document.ts";
 import { UTF8 } from "./_encoding.ts";
@@ -39,6 +39,7 @@ export async function saveAs(layers: readonly Layer[], target: FileName): Promis
 /** A name that says nothing new, such as `app.bak`, keeps the format that the config has. */
 async function syntaxFor(target: FileName, from: FileLayer | undefined): Promise<Syntax> {
   const format = formatOfFile(target.path);
+  const { extname } = builtin("node:path");
   const sameName = from?.file && extname(from.file.path) === extname(target.path) &&
     formatOfFile(from.file.path) === format;
   if (from && (format === undefined || sameName)) return from.syntax;

@@ -1,5 +1,5 @@
 // Finds who called, from a stack trace: only its text has source maps applied on every runtime.
-import { fileURLToPath } from "node:url";
+import { builtin } from "../_internal/runtime.ts";
 
 interface Caller {
   name: string;
@@ -69,7 +69,7 @@ function bareName(name: string): string {
 
 function toPath(file: string): string {
   try {
-    return file.startsWith("file:") ? fileURLToPath(file) : file;
+    return file.startsWith("file:") ? builtin("node:url").fileURLToPath(file) : file;
   } catch {
     return file;
   }

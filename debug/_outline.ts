@@ -1,5 +1,5 @@
 // Says what an object is and what it holds, in terms that don't depend on the runtime.
-import { types } from "node:util";
+import { builtin } from "../_internal/runtime.ts";
 import { platformOutline } from "./_platform.ts";
 import {
   builtInValue,
@@ -69,6 +69,7 @@ function languageOutline(object: object, name: string): Outline {
     const length = Number(ownValue(object, "length"));
     return listOutline(object, name === "Array" ? "" : `${name}(${length})`, length);
   }
+  const { types } = builtin("node:util");
   if (types.isTypedArray(object)) {
     const length = Number(builtInValue(TYPED_ARRAY, "length", object));
     return listOutline(object, `${name}(${length})`, length);
@@ -91,7 +92,7 @@ function languageOutline(object: object, name: string): Outline {
 
 /** Only the proxy's traps could reach the contents, and `Map {}` would say that there are none. */
 function isProxiedBuiltIn(object: object): boolean {
-  if (!types.isProxy(object)) return false;
+  if (!builtin("node:util").types.isProxy(object)) return false;
   const prototypes = prototypesOf(object);
   return [Map, Set, Date, RegExp, URL, Headers].some((type) => prototypes.includes(type.prototype));
 }
@@ -123,7 +124,7 @@ function bytesOutline(name: string, bytes: Uint8Array): Outline {
 function dataViewOutline(view: DataView, name: string): Outline {
   const [buffer, offset, length] = ["buffer", "byteOffset", "byteLength"]
     .map((key) => builtInValue(DataView.prototype, key, view));
-  if (!types.isAnyArrayBuffer(buffer)) return { title: name };
+  if (!builtin("node:util").types.isAnyArrayBuffer(buffer)) return { title: name };
   return bytesOutline(name, new Uint8Array(buffer, Number(offset), Number(length)));
 }
 
@@ -157,7 +158,7 @@ function regExpOutline(regExp: RegExp, name: string): Outline {
 }
 
 function isError(object: object): boolean {
-  return types.isNativeError(object) ||
+  return builtin("node:util").types.isNativeError(object) ||
     prototypesOf(object).includes(Error.prototype);
 }
 
@@ -184,6 +185,7 @@ function errorOutline(error: object, title: string): Outline {
 }
 
 function boxOutline(box: object, title: string): Outline {
+  const { types } = builtin("node:util");
   let value: unknown;
   if (types.isStringObject(box)) value = String.prototype.valueOf.call(box);
   else if (types.isNumberObject(box)) value = Number.prototype.valueOf.call(box);

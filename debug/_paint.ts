@@ -1,5 +1,4 @@
-import process from "node:process";
-import { optionalEnv } from "../_internal/runtime.ts";
+import { builtin, optionalEnv } from "../_internal/runtime.ts";
 
 const COLOURS = { heading: 36, name: 1, string: 32, literal: 33, remark: 90 };
 
@@ -15,5 +14,5 @@ export function terminalPaint(): Paint {
   // Deno tells of NO_COLOR even without the permission to read the environment.
   const { Deno } = globalThis as { Deno?: { noColor?: boolean } };
   const declined = Deno?.noColor || optionalEnv("NO_COLOR") || optionalEnv("TERM") === "dumb";
-  return !declined && process.stdout?.isTTY ? coloured : plain;
+  return !declined && builtin("node:process").stdout?.isTTY ? coloured : plain;
 }
