@@ -1,4 +1,7 @@
 // JSON with comments and trailing commas.
+//
+// jsonc-parser is held at a preview of version 4, its first with an ES module as its entry. The UMD
+// entry of version 3 can't find its own files inside a bundle made by Bun or esbuild.
 import { printParseErrorCode, visit } from "jsonc-parser";
 import {
   appendInline,
