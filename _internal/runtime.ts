@@ -6,6 +6,8 @@ type Permission = { name: "env"; variable: string } | { name: "read"; path: stri
 interface DenoRuntime {
   permissions?: { querySync?(wanted: Permission): { state: string } };
   env: { get(variable: string): string | undefined };
+  stdin?: { isTerminal?(): boolean };
+  cwd(): string;
   statSync(path: string): unknown;
 }
 
@@ -33,16 +35,31 @@ export function mayRead(path: string): boolean {
   return isGranted({ name: "read", path });
 }
 
-/**
- * Whether nothing is at `path`, for certain: false too if it can't be looked at. It loads no
- * `node:` module on Deno, where it prompts unless `mayRead` says yes.
- */
-export function isMissing(path: string): boolean {
+/** Whether Deno would ask the person at the terminal for permission to read `path`. */
+export function mayAskToRead(path: string): boolean {
+  const deno = denoRuntime();
+  const state = deno?.permissions?.querySync?.({ name: "read", path }).state;
+  return state === "prompt" && deno?.stdin?.isTerminal?.() === true;
+}
+
+/** The absolute path of the working directory. */
+export function currentDirectory(): string {
+  try {
+    return (denoRuntime() ?? nodeProcess()).cwd();
+  } catch {
+    // It was removed, or a sandbox has none. Whatever is looked for in it is then not found.
+    return ".";
+  }
+}
+
+/** Whether anything is at `path`. `refusal` is set if the system didn't let us look. */
+export function lookFor(path: string): { found: boolean; refusal?: Error } {
   try {
     (denoRuntime() ?? builtin("node:fs")).statSync(path);
-    return false;
+    return { found: true };
   } catch (error) {
-    return codeOf(error) === "ENOENT" || codeOf(error) === "ENOTDIR";
+    const isAbsent = codeOf(error) === "ENOENT" || codeOf(error) === "ENOTDIR";
+    return { found: false, refusal: !isAbsent && error instanceof Error ? error : undefined };
   }
 }
 

@@ -21,6 +21,7 @@ const imports = modules.flatMap(({ specifier, dependencies = [] }) =>
     from: pathOf(specifier),
     to: written.startsWith(".") ? pathOf((code ?? type).specifier) : undefined,
     npm: written.match(/^(?!node:|\.)(@[^/]+\/)?[^/]+/)?.[0],
+    builtin: written.match(/^node:.*/)?.[0],
     eager: code !== undefined && !isDynamic,
   }))
 );
@@ -35,16 +36,51 @@ Deno.test("imports go one way, and cross areas only through mod.ts", () => {
   assert.deepEqual(forbidden, []);
 });
 
-Deno.test("importing loads no Redis, etcd, parser or server package", () => {
-  const reached = new Set(["mod.ts"]);
+/** The modules and the npm packages that importing `entry` loads. */
+function loadedBy(entry) {
+  const files = new Set([entry]);
   const packages = new Set();
-  for (const path of reached) {
-    for (const { to, npm } of imports.filter(({ from, eager }) => from === path && eager)) {
-      if (to) reached.add(to);
+  const builtins = new Set();
+  for (const path of files) {
+    for (const { to, npm, builtin } of imports.filter((i) => i.from === path && i.eager)) {
+      if (to) files.add(to);
       if (npm) packages.add(npm);
+      if (builtin) builtins.add(`${builtin} in ${path}`);
     }
   }
-  assert.deepEqual([...packages].sort(), ["cookie-es", "mrmime"]);
+  return { files: [...files], packages: [...packages].sort(), builtins: [...builtins] };
+}
+
+Deno.test("importing loads no Redis, etcd, parser or server package, and no node: module", () => {
+  assert.deepEqual(loadedBy("mod.ts").packages, ["cookie-es", "entities"]);
+  assert.deepEqual(loadedBy("web/mod.ts").packages, ["cookie-es"]);
+  assert.deepEqual(loadedBy("mod.ts").builtins, []);
+});
+
+Deno.test("no files import each other in a circle, not even for types", () => {
+  const cleared = new Set();
+  const visit = (path, trail) => {
+    assert.ok(!trail.includes(path), [...trail.slice(trail.indexOf(path)), path].join(" > "));
+    if (cleared.has(path)) return;
+    for (const { from, to } of imports) if (from === path && to) visit(to, [...trail, path]);
+    cleared.add(path);
+  };
+  visit("mod.ts", []);
+  assert.equal(cleared.size, modules.length);
+});
+
+Deno.test("the web core imports no optional part and no other area statically", () => {
+  const isOptional = (path) => !/^(_internal|web|web\/routing|web\/input)\/[^/]+$/.test(path);
+  assert.deepEqual(loadedBy("web/create_app.ts").files.filter(isOptional), []);
+  // `createAdmin` and the filters are synchronous exports, so their fronts come with the module.
+  const fronts = /^web\/(filters\/|admin\/(admin|options|_traffic)\.ts$)/;
+  const loaded = loadedBy("web/mod.ts").files.filter(isOptional);
+  assert.deepEqual(loaded.filter((path) => !fronts.test(path)), []);
+});
+
+Deno.test("no folder nests deeper than the parts of web", () => {
+  const paths = modules.map(({ specifier }) => pathOf(specifier));
+  assert.deepEqual(paths.filter((path) => !/^(web\/)?([^/]+\/)?[^/]+$/.test(path)), []);
 });
 
 Deno.test("every entry point imports with no permission, prints nothing and lets Deno exit", async () => {

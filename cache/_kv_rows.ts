@@ -1,8 +1,22 @@
 import { messageOf } from "../_internal/error.ts";
 import { sleep } from "../_internal/timers.ts";
 import { digest, endOfRow, type Row, type RowChange, type Rows } from "./_row_driver.ts";
-import type { DenoKvLike } from "./deno_kv.ts";
 import { CacheError } from "./error.ts";
+
+/** The part of `Deno.Kv` that `DenoKvCache` uses. */
+export interface DenoKvLike {
+  /** Reads one key. */
+  get(key: readonly unknown[]): Promise<{ value: unknown; versionstamp: string | null }>;
+  /** Lists the keys under a `{ prefix }`. */
+  list(selector: object): AsyncIterable<{ key: readonly unknown[] }>;
+  /** Starts a transaction. */
+  atomic(): {
+    check(check: { key: readonly unknown[]; versionstamp: string | null }): unknown;
+    set(key: readonly unknown[], value: unknown, options?: { expireIn?: number }): unknown;
+    delete(key: readonly unknown[]): unknown;
+    commit(): Promise<{ ok: boolean }>;
+  };
+}
 
 /** At three bytes a character, a prefix and a key this long fit in KV's 2 KiB together. */
 const LONGEST_PLAIN_NAME = 256;

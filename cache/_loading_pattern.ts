@@ -15,7 +15,7 @@ export function createLoader<V>(
   if (typeof options !== "object" || options === null) {
     throw invalid("A loading pattern's options", "an object such as { load, ttl }", options);
   }
-  const below = loader?.settings;
+  const below = loader instanceof Loader ? loader.settings : undefined;
   const { load } = options;
   const ttl = positiveMs("ttl", options.ttl ?? below?.ttl);
   const lock = options.lock ?? below?.lock ?? false;

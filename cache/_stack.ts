@@ -3,14 +3,31 @@
 // stacking does not matter, and why a loaded value is never sent back to the user's database.
 import type { KeyFilter } from "./bloom_filter.ts";
 import type { Awaitable, WriteOptions } from "./_driver.ts";
-import type { Loader } from "./_loader.ts";
 import type { Relay } from "./_relay.ts";
 import type { Store } from "./_store.ts";
+import type { LoadingGetOptions, LoadingStats } from "./pattern_types.ts";
+
+/**
+ * What a stack knows of its `Loader`.
+ *
+ * @internal
+ */
+export interface StackLoader<V> {
+  /** How long an entry is kept after its TTL. */
+  readonly grace: number;
+  stats: LoadingStats;
+  get(stack: Stack<V>, key: string, options?: LoadingGetOptions<V>): Awaitable<V | undefined>;
+  getMany(
+    stack: Stack<V>,
+    keys: readonly string[],
+    options?: LoadingGetOptions<V>,
+  ): Promise<(V | undefined)[]>;
+}
 
 /** @internal */
 export interface Stack<V> {
   readonly store: Store<V>;
-  readonly loader?: Loader<V>;
+  readonly loader?: StackLoader<V>;
   /** From `bloomGuard`. */
   readonly filters?: readonly KeyFilter[];
   /** From `randomExpire`: milliseconds to add to a TTL. */

@@ -1,26 +1,13 @@
 import { invalid } from "./_arguments.ts";
 import { BaseCache } from "./_base_cache.ts";
 import { EntryFormat } from "./_entry_format.ts";
-import { KvRows } from "./_kv_rows.ts";
+import { type DenoKvLike, KvRows } from "./_kv_rows.ts";
 import { RowDriver } from "./_row_driver.ts";
 import { Store } from "./_store.ts";
 import type { Cache } from "./cache.ts";
 import type { CacheStoreOptions } from "./codec.ts";
 
-/** The part of `Deno.Kv` that {@linkcode DenoKvCache} uses. */
-export interface DenoKvLike {
-  /** Reads one key. */
-  get(key: readonly unknown[]): Promise<{ value: unknown; versionstamp: string | null }>;
-  /** Lists the keys under a `{ prefix }`. */
-  list(selector: object): AsyncIterable<{ key: readonly unknown[] }>;
-  /** Starts a transaction. */
-  atomic(): {
-    check(check: { key: readonly unknown[]; versionstamp: string | null }): unknown;
-    set(key: readonly unknown[], value: unknown, options?: { expireIn?: number }): unknown;
-    delete(key: readonly unknown[]): unknown;
-    commit(): Promise<{ ok: boolean }>;
-  };
-}
+export type { DenoKvLike };
 
 /** Options of {@linkcode DenoKvCache}. */
 export interface DenoKvCacheOptions<V = unknown> extends CacheStoreOptions<V> {

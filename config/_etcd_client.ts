@@ -7,7 +7,7 @@ import { messageOf } from "../_internal/error.ts";
 import { withDeadline } from "../_internal/timers.ts";
 import { MAX_BYTES } from "./_files.ts";
 import { ConfigError } from "./error.ts";
-import type { EtcdTlsOptions } from "./etcd_source.ts";
+import type { EtcdTlsOptions } from "./source.ts";
 
 export interface EtcdSettings {
   /** Each with its scheme and port. */

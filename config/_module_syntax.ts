@@ -20,7 +20,7 @@ import {
   withValue,
 } from "./_tree.ts";
 import { ConfigError } from "./error.ts";
-import type { ConfigFormat } from "./format.ts";
+import type { ConfigFormat } from "./types.ts";
 
 const XML_ROOT = "config";
 

@@ -1,22 +1,10 @@
 import { type Duration, DURATION_HINT, toMilliseconds } from "../_internal/duration.ts";
 import { externalSource } from "./_open.ts";
 import { ConfigError } from "./error.ts";
-import type { ExternalSource } from "./source.ts";
+import type { EtcdTlsOptions, ExternalSource } from "./source.ts";
 
 const DEFAULT_TIMEOUT_MS = 5000;
 const NANOSECONDS_PER_MS = 1e6;
-
-/** TLS settings for etcd. Each certificate or key is PEM text or its bytes. */
-export interface EtcdTlsOptions {
-  /** The authority that signed the server's certificate. Defaults to the system's. */
-  ca?: string | Uint8Array;
-  /** The client's certificate, where the server asks for one. */
-  cert?: string | Uint8Array;
-  /** The private key of `cert`. */
-  key?: string | Uint8Array;
-  /** The name that the server's certificate must have. Defaults to the endpoint's host. */
-  serverName?: string;
-}
 
 /** Options of {@linkcode etcdSource}. */
 export interface EtcdSourceOptions {

@@ -1,14 +1,7 @@
 import { register } from "./_formats.ts";
 import { moduleSyntax } from "./_module_syntax.ts";
 import { ConfigError } from "./error.ts";
-
-/** A parser and writer, as `@std/yaml`, `@std/toml`, `@std/ini` and `@libs/xml` export them. */
-export interface ConfigFormat {
-  /** Reads a file's text into an object. */
-  parse(text: string): unknown;
-  /** Writes an object as a file's text. */
-  stringify(value: object): string;
-}
+import type { ConfigFormat } from "./types.ts";
 
 /**
  * Adds a format, or replaces a built-in one, for whatever is loaded from now on. `name` is both

@@ -1,3 +1,8 @@
+import {
+  GLOBAL_CONFIG_PATHS as PATHS,
+  globalConfigHasSource,
+  noteGlobalConfigSource,
+} from "../_internal/global_config.ts";
 import { FileLayer } from "./_file_layer.ts";
 import { fileName, lacksPermission } from "./_files.ts";
 import { confSyntax } from "./_formats.ts";
@@ -8,13 +13,10 @@ import { ConfigError } from "./error.ts";
 import type { ConfigSource } from "./source.ts";
 import type { LoadConfigOptions } from "./types.ts";
 
-const PATHS = ["conf/app.conf", "config/app.conf"];
-
 const store: Store = new Store(() => readDefaultFile() ?? emptySources());
-let hasSource = false;
 
 function adopt(sources: Sources): Sources {
-  hasSource = true;
+  noteGlobalConfigSource();
   return sources;
 }
 
@@ -73,7 +75,7 @@ export async function initGlobalConfig(
  * This is for code to which a config file is optional. A file that is there but broken still throws.
  */
 export function findGlobalConfig(): Config | undefined {
-  const sources = hasSource ? undefined : readDefaultFile();
+  const sources = globalConfigHasSource() ? undefined : readDefaultFile();
   if (sources) store.replace(sources);
-  return hasSource ? config : undefined;
+  return globalConfigHasSource() ? config : undefined;
 }

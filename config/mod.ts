@@ -29,14 +29,15 @@ export {
   type ConfigErrorOptions,
   type ConfigIssue,
 } from "./error.ts";
-export { etcdSource, type EtcdSourceOptions, type EtcdTlsOptions } from "./etcd_source.ts";
-export { type ConfigFormat, registerFormat } from "./format.ts";
+export { etcdSource, type EtcdSourceOptions } from "./etcd_source.ts";
+export { registerFormat } from "./format.ts";
 export { config, findGlobalConfig, initGlobalConfig } from "./global.ts";
 export { loadConfig, parseConfig } from "./load.ts";
-export type { ConfigSource, ExternalSource } from "./source.ts";
+export type { ConfigSource, EtcdTlsOptions, ExternalSource } from "./source.ts";
 export type {
   ConfigEntry,
   ConfigExplanation,
+  ConfigFormat,
   ConfigInput,
   ConfigObject,
   ConfigValue,

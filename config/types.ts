@@ -62,3 +62,11 @@ export interface LoadConfigOptions extends ParseConfigOptions {
   /** Gives up the loading. It has no effect once the config is loaded. */
   signal?: AbortSignal;
 }
+
+/** A parser and writer, as `@std/yaml`, `@std/toml`, `@std/ini` and `@libs/xml` export them. */
+export interface ConfigFormat {
+  /** Reads a file's text into an object. */
+  parse(text: string): unknown;
+  /** Writes an object as a file's text. */
+  stringify(value: object): string;
+}

@@ -6,35 +6,14 @@ import {
   className,
   inheritedValue,
   MAX_ITEMS,
+  type Member,
   nameOf,
+  type Outline,
   ownProperties,
   ownValue,
   prototypesOf,
   Remark,
 } from "./_reflect.ts";
-
-/** Something that an object holds. */
-export type Member =
-  | { kind: "item"; index: number; value: unknown }
-  | { kind: "entry"; key: unknown; value: unknown }
-  | { kind: "property"; key: string | symbol; value: unknown };
-
-/** An object, one level deep. */
-export interface Outline {
-  /** What comes first: the class, and perhaps a size or a short form. */
-  title: string;
-  /** A primitive that follows the title in parentheses, such as an error's message. */
-  argument?: { value: unknown };
-  /** Whether the members go in square brackets. */
-  isList?: boolean;
-  /** Whether the title says it all, so that empty brackets are left out. */
-  isComplete?: boolean;
-  members?: Member[];
-  /** How many members are not listed. */
-  more?: number;
-  /** Which own properties to list after the members. Default: all that are enumerable. */
-  properties?: false | ((key: string | symbol) => boolean);
-}
 
 const TYPED_ARRAY: object = Object.getPrototypeOf(Uint8Array.prototype);
 const INDEX = /^(?:0|[1-9]\d*)$/;

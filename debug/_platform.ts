@@ -1,7 +1,14 @@
 // Outlines of the web platform's classes. Each runtime keeps their state in its own way, often
 // under symbols, so they are read through their standard interface.
-import type { Member, Outline } from "./_outline.ts";
-import { builtInValue, MAX_ITEMS, nameOf, ownValue, prototypesOf } from "./_reflect.ts";
+import {
+  builtInValue,
+  MAX_ITEMS,
+  type Member,
+  nameOf,
+  type Outline,
+  ownValue,
+  prototypesOf,
+} from "./_reflect.ts";
 
 type Describe = (object: object, prototype: object, title: string) => Outline;
 

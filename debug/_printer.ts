@@ -1,8 +1,8 @@
 // Lays a value out as indented text.
 import { oneLine } from "../_internal/logger.ts";
-import { type Member, type Outline, outline } from "./_outline.ts";
+import { outline } from "./_outline.ts";
 import { type Paint, plain } from "./_paint.ts";
-import { Remark } from "./_reflect.ts";
+import { type Member, type Outline, Remark } from "./_reflect.ts";
 
 const MAX_DEPTH = 10;
 const MAX_TEXT = 10_000;

@@ -5,7 +5,7 @@ import { log } from "./_log.ts";
 import { durationOption, invalid } from "./_options.ts";
 import type { Run } from "./_run.ts";
 import { TaskError } from "./error.ts";
-import type { TaskFunction, TaskOptions, TaskRetry } from "./task.ts";
+import type { TaskFunction, TaskOptions, TaskRetry } from "./task_options.ts";
 
 export class Attempts {
   readonly #label: string;

@@ -10,7 +10,7 @@ import { Run } from "./_run.ts";
 import { parseSlots, type Slots } from "./_slots.ts";
 import { Turns } from "./_turns.ts";
 import type { SchedulerBackend, TaskFailure, TaskStatus } from "./status.ts";
-import type { Task, TaskFunction, TaskOptions } from "./task.ts";
+import type { TaskFunction, TaskOptions } from "./task_options.ts";
 
 /** A task's place in a scheduler. */
 export interface Placement {
@@ -29,14 +29,14 @@ export type Claim = (signal: AbortSignal) => Promise<boolean>;
 const MAX_ERRORS = 100;
 const LEASE_POLL = 200;
 
-const runners = new WeakMap<Task, Runner>();
+const runners = new WeakMap<object, Runner>();
 
-export function registerRunner(task: Task, runner: Runner): void {
+export function registerRunner(task: object, runner: Runner): void {
   runners.set(task, runner);
 }
 
 /** Lets a scheduler reach what `Task` keeps out of the public API. */
-export function runnerOf(task: Task): Runner {
+export function runnerOf(task: object): Runner {
   const runner = runners.get(task);
   if (!runner) throw invalid("The task to add", task, "pass a new Task(name, spec, fn)");
   return runner;

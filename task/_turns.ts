@@ -1,5 +1,5 @@
 import type { Run } from "./_run.ts";
-import type { TaskOptions } from "./task.ts";
+import type { TaskOptions } from "./task_options.ts";
 
 /** A task that is always slower than its schedule must not use ever more memory. */
 const MAX_QUEUED = 1000;

@@ -27,10 +27,5 @@ export { addTask, globalScheduler, startTasks, stopTasks } from "./global.ts";
 export { parseSchedule, type Schedule, type ScheduleOptions } from "./schedule.ts";
 export { Scheduler, type SchedulerOptions, type SchedulerStopOptions } from "./scheduler.ts";
 export type { SchedulerBackend, SchedulerStatus, TaskFailure, TaskStatus } from "./status.ts";
-export {
-  Task,
-  type TaskContext,
-  type TaskFunction,
-  type TaskOptions,
-  type TaskRetry,
-} from "./task.ts";
+export { Task } from "./task.ts";
+export type { TaskContext, TaskFunction, TaskOptions, TaskRetry } from "./task_options.ts";

@@ -1,6 +1,6 @@
 // Who sent a request: from the connection, or from what trusted proxies say.
-import { targetOf } from "./_request_path.ts";
 import { HttpError } from "./http_error.ts";
+import { targetOf } from "./routing/_path.ts";
 
 /** What `Deno.serve` or `Bun.serve` passes to a handler beside the request. */
 interface ServerInfo {

@@ -1,8 +1,8 @@
 import { parse, serialize } from "cookie-es";
 import { DURATION_HINT, toMilliseconds } from "../_internal/duration.ts";
 import { quote } from "../_internal/logger.ts";
-import { invalidArgument } from "./_invalid_argument.ts";
 import type { CookieOptions } from "./context.ts";
+import { invalidArgument } from "./http_error.ts";
 
 /** The cookies that a request carries, by name. */
 export function parseCookies(request: Request): Record<string, string | undefined> {

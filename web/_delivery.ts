@@ -1,9 +1,8 @@
 // The last touches to a response: the context's headers, its length, compression, and HEAD.
-import { Buffer } from "node:buffer";
-import { andThen, type Awaitable } from "./_awaitable.ts";
-import { compress } from "./_gzip.ts";
+import { andThen, type Awaitable } from "../_internal/awaitable.ts";
+import { builtin } from "../_internal/runtime.ts";
 import type { RequestContext } from "./_request_context.ts";
-import { addVary } from "./_vary.ts";
+import { addVary } from "./_responses.ts";
 
 // `fetch` decodes these, but Node and Bun leave the headers that describe the encoded bytes.
 const DECODED_BY_FETCH = "Deno" in globalThis
@@ -14,7 +13,7 @@ const DECODED_BY_FETCH = "Deno" in globalThis
 
 /** Makes the response that goes to the client. */
 export function deliver(ctx: RequestContext, answer: Response): Awaitable<Response> {
-  const { settings } = ctx.services;
+  const { settings, compress } = ctx.services;
   ctx.usedFlash?.commit();
   if (settings.serverName !== "" && !ctx.headers.has("server")) {
     ctx.headers.set("server", settings.serverName);
@@ -28,15 +27,10 @@ export function deliver(ctx: RequestContext, answer: Response): Awaitable<Respon
   const response = isOurs || !mustChange ? answer : changeable(answer);
   if (ctx.usedHeaders) addHeaders(response.headers, ctx.usedHeaders);
   if (isOurs && ctx.needsLength) {
-    response.headers.set("content-length", String(Buffer.byteLength(ctx.builtText ?? "")));
+    const length = builtin("node:buffer").Buffer.byteLength(ctx.builtText ?? "");
+    response.headers.set("content-length", String(length));
   }
-  const encoded = settings.enableGzip
-    ? compress(ctx.original, response, {
-      minLength: settings.gzipMinLength,
-      level: settings.gzipCompressLevel,
-      staticExtensions: ctx.isStatic ? settings.staticExtensionsToGzip : undefined,
-    })
-    : response;
+  const encoded = compress ? compress(ctx, response) : response;
   // A server drops the body by itself, and would announce a length of 0 if it were gone already.
   return ctx.method === "HEAD" && ctx.serverInfo === undefined
     ? andThen(encoded, withoutBody)

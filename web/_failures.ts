@@ -1,11 +1,10 @@
 // What a request gets when nothing answers it, or something throws.
+import { andThen, attempt, type Awaitable } from "../_internal/awaitable.ts";
 import { messageOf } from "../_internal/error.ts";
+import { escapeHtml } from "../_internal/html.ts";
 import { oneLine } from "../_internal/logger.ts";
-import { andThen, attempt, type Awaitable } from "./_awaitable.ts";
-import { errorPage } from "./_error_page.ts";
 import type { RequestContext } from "./_request_context.ts";
-import type { ErrorHandler, Filter } from "./context.ts";
-import { HttpError } from "./http_error.ts";
+import { HttpError, reasonPhrase } from "./http_error.ts";
 
 /** These describe the body that was meant, and would garble or mislabel an error page. */
 const BODY_HEADERS = [
@@ -17,64 +16,56 @@ const BODY_HEADERS = [
   "last-modified",
 ];
 
-/** Turns errors into responses, through the app's own pages if it has any. */
-export class Failures {
-  onError: ErrorHandler | undefined;
-  notFound: Filter | undefined;
-
-  constructor(onError: ErrorHandler | undefined, notFound: Filter | undefined) {
-    this.onError = onError;
-    this.notFound = notFound;
+/** Answers a request that has no response after its handler's turn. */
+export function answerUnrouted(ctx: RequestContext): Awaitable<Response> {
+  if (ctx.handlerRan) {
+    const message = `The handler of ${ctx.matched?.pattern} returned no Response. Return one, as ` +
+      'in "return ctx.text(…)"';
+    throw new HttpError(500, message, { code: "no_response" });
   }
+  const methods = ctx.services.table.methodsAt(ctx.requestPath);
+  // No HttpError is made for these: its stack trace would cost more than the rest of the request.
+  if (methods.length === 0) return missing(ctx, undefined);
+  const allow = [...new Set([...methods, "OPTIONS"])].join(", ");
+  if (ctx.method === "OPTIONS") return new Response(null, { status: 204, headers: { allow } });
+  ctx.headers.set("allow", allow);
+  return errorPage(ctx, 405, undefined);
+}
 
-  /** Answers a request that has no response after its handler's turn. */
-  unrouted(ctx: RequestContext): Awaitable<Response> {
-    if (ctx.handlerRan) {
-      const message = `The handler of ${ctx.route?.pattern} returned no Response. Return one, as ` +
-        'in "return ctx.text(…)"';
-      throw new HttpError(500, message, { code: "no_response" });
-    }
-    const methods = ctx.services.table.methodsAt(ctx.requestPath);
-    // No HttpError is made for these: its stack trace would cost more than the rest of the request.
-    if (methods.length === 0) return this.#missing(ctx, undefined);
-    const allow = [...new Set([...methods, "OPTIONS"])].join(", ");
-    if (ctx.method === "OPTIONS") return new Response(null, { status: 204, headers: { allow } });
-    ctx.headers.set("allow", allow);
-    return errorPage(ctx, 405, undefined);
-  }
-
-  /** Logs an error, unless it is the client's, and answers it. It neither throws nor rejects. */
-  answer(ctx: RequestContext, error: unknown): Awaitable<Response> {
-    const status = error instanceof HttpError ? error.status : 500;
-    if (status >= 500) {
-      log(ctx, error);
-      // The page that was meant may have been cacheable, and its failure must not be.
-      if (ctx.usedHeaders?.has("cache-control")) ctx.headers.set("cache-control", "no-store");
-    }
-    discard(ctx);
-    const fallback = (): Awaitable<Response> =>
-      status === 404 ? this.#missing(ctx, error) : errorPage(ctx, status, error);
-    const custom = (): Awaitable<Response> => {
-      if (error instanceof HttpError) {
-        for (const header of error.headers) {
-          addHeader(ctx, header);
-        }
-      }
-      const shown = error instanceof Error ? error : new Error(messageOf(error), { cause: error });
-      return andThen(this.onError?.(shown, ctx), (page) => orElse(page, fallback));
-    };
-    return attempt(custom, (second) => this.lastResort(ctx, second));
-  }
-
-  /** A bare 500, for when an error page or the sending of a response has itself failed. */
-  lastResort(ctx: RequestContext, error: unknown): Response {
+/** Logs an error, unless it is the client's, and answers it. It neither throws nor rejects. */
+export function answerError(ctx: RequestContext, error: unknown): Awaitable<Response> {
+  const status = error instanceof HttpError ? error.status : 500;
+  if (status >= 500) {
     log(ctx, error);
-    return new Response(ctx.method === "HEAD" ? null : "Internal Server Error", { status: 500 });
+    // The page that was meant may have been cacheable, and its failure must not be.
+    if (ctx.usedHeaders?.has("cache-control")) ctx.headers.set("cache-control", "no-store");
   }
+  discard(ctx);
+  const fallback = (): Awaitable<Response> =>
+    status === 404 ? missing(ctx, error) : errorPage(ctx, status, error);
+  const custom = (): Awaitable<Response> => {
+    if (error instanceof HttpError) {
+      for (const header of error.headers) {
+        addHeader(ctx, header);
+      }
+    }
+    const shown = error instanceof Error ? error : new Error(messageOf(error), { cause: error });
+    return andThen(ctx.services.onError?.(shown, ctx), (page) => orElse(page, fallback));
+  };
+  return attempt(custom, (second) => lastResort(ctx, second));
+}
 
-  #missing(ctx: RequestContext, error: unknown): Awaitable<Response> {
-    return andThen(this.notFound?.(ctx), (page) => orElse(page, () => errorPage(ctx, 404, error)));
-  }
+/** A bare 500, for when an error page or the sending of a response has itself failed. */
+export function lastResort(ctx: RequestContext, error: unknown): Response {
+  log(ctx, error);
+  return new Response(ctx.method === "HEAD" ? null : "Internal Server Error", { status: 500 });
+}
+
+function missing(ctx: RequestContext, error: unknown): Awaitable<Response> {
+  return andThen(
+    ctx.services.notFound?.(ctx),
+    (page) => orElse(page, () => errorPage(ctx, 404, error)),
+  );
 }
 
 function orElse(page: unknown, fallback: () => Awaitable<Response>): Awaitable<Response> {
@@ -96,4 +87,69 @@ function discard(ctx: RequestContext): void {
 function log(ctx: RequestContext, error: unknown): void {
   // The path goes in apart from the first argument, where `console` would read `%c` as a format.
   ctx.services.logger.error("Request failed:", oneLine(`${ctx.method} ${ctx.path}`), error);
+}
+
+const MAX_CAUSES = 5;
+const STYLE = `
+:root { color-scheme: light dark; font: 1rem/1.5 system-ui, sans-serif }
+body { max-width: 56rem; margin: 12vh auto; padding: 0 1.25rem }
+h1 { font-size: 1.75rem; margin-bottom: 0.25rem }
+h1 span, small { opacity: 0.6 }
+p { white-space: pre-wrap; overflow-wrap: anywhere }
+pre { padding: 1rem; border-radius: 0.5rem; background: #8882; overflow-x: auto; font-size: 0.85rem }
+`;
+
+/** The stack of an error, and of each of its causes. */
+function tracesOf(error: unknown): string[] {
+  const traces = [];
+  for (let link = error; link !== undefined && traces.length < MAX_CAUSES;) {
+    const message = messageOf(link);
+    const stack = link instanceof Error ? String(link.stack) : "";
+    const trace = stack.includes(message) ? stack : `${message}\n${stack}`;
+    traces.push(traces.length === 0 ? trace : `Caused by: ${trace}`);
+    link = link instanceof Error ? link.cause : undefined;
+  }
+  return traces;
+}
+
+/** Waggle's own page: HTML, or JSON for a client that prefers it. `error` is what was thrown, if anything was. */
+function errorPage(ctx: RequestContext, status: number, error: unknown): Response {
+  const { runMode, enableErrorsRender, enableErrorsShow } = ctx.services.settings;
+  const detailed = status >= 500 && runMode === "dev" && enableErrorsRender && enableErrorsShow;
+  const told = error instanceof HttpError && status < 500 ? error : undefined;
+  const phrase = reasonPhrase(status);
+  const message = detailed ? messageOf(error) : told?.message ?? phrase;
+  const issues = told?.issues ?? [];
+  const traces = detailed ? tracesOf(error) : [];
+
+  const accept = ctx.original.headers.get("accept") ?? "";
+  if (!accept.includes("text/html") && (accept.includes("json") || issues.length > 0)) {
+    return ctx.json({
+      status,
+      code: told?.code,
+      message,
+      issues: issues.length > 0 ? issues : undefined,
+      stack: detailed ? traces.join("\n") : undefined,
+    }, status);
+  }
+
+  const lines = [`<h1><span>${status}</span> ${phrase}</h1>`];
+  if (message !== phrase) lines.push(`<p>${escapeHtml(message)}</p>`);
+  const items = issues.map(({ field, message }) =>
+    `<li><b>${escapeHtml(field)}</b> ${escapeHtml(message)}</li>`
+  );
+  if (items.length > 0) lines.push(`<ul>${items.join("")}</ul>`);
+  if (detailed) {
+    const route = ctx.matched ? `, matched by ${ctx.matched.pattern} (${ctx.matched.name})` : "";
+    lines.push(`<p>${escapeHtml(`${ctx.method} ${ctx.path}${route}`)}</p>`);
+    lines.push(...traces.map((trace) => `<pre>${escapeHtml(trace)}</pre>`));
+    lines.push("<small>You see these details because runMode is dev.</small>");
+  }
+  const head = `<!DOCTYPE html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>${status} ${phrase}</title>
+<style>${STYLE}</style>`;
+  return ctx.html(`${head}\n${lines.join("\n")}\n</html>\n`, status);
 }

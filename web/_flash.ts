@@ -1,8 +1,7 @@
 // Flash messages, in a cookie: "1." and then base64url of a JSON list of [kind, message].
-import { Buffer } from "node:buffer";
-import { invalidArgument } from "./_invalid_argument.ts";
-import type { Context } from "./context.ts";
-import type { Flash } from "./flash.ts";
+import { builtin } from "../_internal/runtime.ts";
+import type { Context, Flash } from "./context.ts";
+import { invalidArgument } from "./http_error.ts";
 
 const FORMAT = "1.";
 // Browsers drop a larger cookie without a word.
@@ -52,6 +51,7 @@ export class CookieFlash implements Flash {
 }
 
 function encode(messages: ReadonlyMap<string, string>): string {
+  const { Buffer } = builtin("node:buffer");
   return FORMAT + Buffer.from(JSON.stringify([...messages])).toString("base64url");
 }
 
@@ -59,6 +59,7 @@ function encode(messages: ReadonlyMap<string, string>): string {
 function decode(cookie: string): Record<string, string> {
   if (!cookie.startsWith(FORMAT)) return {};
   try {
+    const { Buffer } = builtin("node:buffer");
     const json = Buffer.from(cookie.slice(FORMAT.length), "base64url").toString();
     const entries = Object.entries(Object.fromEntries<unknown>(JSON.parse(json)));
     return Object.fromEntries(entries.map(([kind, message]) => [kind, String(message)]));

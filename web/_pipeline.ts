@@ -1,14 +1,13 @@
 // The steps of a request, in the order in which they run.
-import { isPromise } from "./_awaitable.ts";
-import { mayHaveBody } from "./_body.ts";
+import { isPromise } from "../_internal/awaitable.ts";
+import { answerUnrouted } from "./_failures.ts";
 import type { RequestContext } from "./_request_context.ts";
-import { MAX_URL_LENGTH } from "./_request_path.ts";
-import type { FilterEntry, Route } from "./_route_table.ts";
-import type { Services } from "./_services.ts";
-import { checkXsrfToken, needsXsrfToken } from "./_xsrf.ts";
-import type { Filter, Params } from "./context.ts";
+import type { Services, Xsrf } from "./_services.ts";
+import type { Filter, FilterPosition, Params } from "./context.ts";
 import { HttpError } from "./http_error.ts";
-import type { FilterPosition } from "./router.ts";
+import { mayHaveBody } from "./input/_body.ts";
+import { MAX_URL_LENGTH } from "./routing/_path.ts";
+import type { FilterEntry, Route } from "./routing/_table.ts";
 
 /** A promise that the next step has to wait for. If it gives a response, that is the answer. */
 type Pending = Promise<unknown> | undefined;
@@ -17,7 +16,7 @@ type Pending = Promise<unknown> | undefined;
 type Step = (ctx: RequestContext) => Pending;
 
 /** The pipeline of an app, with the filters that it has at one time. */
-export interface Plan {
+export interface Pipeline {
   readonly steps: readonly Step[];
   /** The index of the first `finishRouter` step. */
   readonly finish: number;
@@ -25,7 +24,7 @@ export interface Plan {
 }
 
 /** Lays the steps out. A position with no filter costs nothing. */
-export function planPipeline({ table: { filters } }: Services): Plan {
+export function layOutPipeline({ table: { filters } }: Services): Pipeline {
   const filtersAt = (position: FilterPosition): Step[] =>
     filters.filter((entry) => entry.position === position).map(filterStep);
   const untilAnswered = [
@@ -38,7 +37,7 @@ export function planPipeline({ table: { filters } }: Services): Plan {
     ...filtersAt("beforeExec"),
     runHandler,
     ...filtersAt("afterExec"),
-    answerUnrouted,
+    answerIfNobodyDid,
   ];
   const steps = [...untilAnswered, ...filtersAt("finishRouter")];
   return { steps, finish: untilAnswered.length, filterCount: filters.length };
@@ -67,32 +66,36 @@ async function noteStatic(ctx: RequestContext, found: Promise<unknown>): Promise
 
 function findRoute(ctx: RequestContext): undefined {
   if (ctx.dispatched) return;
-  ctx.route = ctx.literal?.routes.get(ctx.method) ??
+  ctx.matched = ctx.literal?.routes.get(ctx.method) ??
     ctx.services.table.match(ctx.method, ctx.requestPath, ctx.params);
 }
 
 function runHandler(ctx: RequestContext): Pending {
   ctx.canDispatch = false;
-  const handler = ctx.dispatched ?? ctx.route?.handler;
+  const handler = ctx.dispatched ?? ctx.matched?.handler;
   if (!handler || ctx.response) return undefined;
   ctx.handlerRan = true;
   if (mayHaveBody(ctx.method)) {
     ctx.body.checkLength();
-    const exempt = ctx.xsrfSkipped || (ctx.route?.isMount && !ctx.dispatched);
-    if (ctx.services.settings.enableXsrf && needsXsrfToken(ctx.method) && !exempt) {
-      return runAfterXsrfCheck(ctx, handler);
-    }
+    const { xsrf } = ctx.services;
+    const exempt = ctx.method === "OPTIONS" || ctx.xsrfSkipped ||
+      (ctx.matched?.isMount && !ctx.dispatched);
+    if (xsrf && !exempt) return runAfterXsrfCheck(ctx, xsrf, handler);
   }
   return adopt(ctx, handler(ctx));
 }
 
-async function runAfterXsrfCheck(ctx: RequestContext, handler: Route["handler"]): Promise<unknown> {
-  await checkXsrfToken(ctx, ctx.body, ctx.services.settings.xsrfKey);
+async function runAfterXsrfCheck(
+  ctx: RequestContext,
+  xsrf: Xsrf,
+  handler: Route["handler"],
+): Promise<unknown> {
+  await xsrf.check(ctx);
   return handler(ctx);
 }
 
-function answerUnrouted(ctx: RequestContext): Pending {
-  return ctx.response ? undefined : adopt(ctx, ctx.services.failures.unrouted(ctx));
+function answerIfNobodyDid(ctx: RequestContext): Pending {
+  return ctx.response ? undefined : adopt(ctx, answerUnrouted(ctx));
 }
 
 function filterStep({ scope, position, filter, returnOnOutput, resetParams }: FilterEntry): Step {
@@ -100,7 +103,7 @@ function filterStep({ scope, position, filter, returnOnOutput, resetParams }: Fi
   const needsHandler = position === "afterExec";
   return (ctx) => {
     if (returnOnOutput && ctx.response) return undefined;
-    if (needsRoute && !ctx.route && !ctx.dispatched) return undefined;
+    if (needsRoute && !ctx.matched && !ctx.dispatched) return undefined;
     if (needsHandler && !ctx.handlerRan) return undefined;
     const params = resetParams ? { ...ctx.params } : ctx.params;
     if (!scope.match(ctx.requestPath, params)) return undefined;

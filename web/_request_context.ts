@@ -1,14 +1,9 @@
 // The `Context` that users see, with the state that the pipeline keeps on it. Whatever costs an
 // allocation is made at first use.
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import { isPlainObject } from "../_internal/objects.ts";
-import { invalidArgument } from "./_invalid_argument.ts";
-import { bind } from "./_bind.ts";
-import { mayHaveBody, RequestBody } from "./_body.ts";
+import { lazy } from "../_internal/lazy.ts";
 import { clientAddress, clientUrl, isSecure } from "./_client.ts";
 import { cookieLine, parseCookies } from "./_cookies.ts";
-import { CookieFlash } from "./_flash.ts";
-import { parseRequestPath, type RequestPath } from "./_request_path.ts";
 import {
   HTML,
   isWithoutBody,
@@ -17,19 +12,20 @@ import {
   TEXT,
   textResponse,
 } from "./_responses.ts";
-import type { LiteralPath, Route } from "./_route_table.ts";
-import { controllerHandler } from "./_run_controller.ts";
-import type { Services } from "./_services.ts";
-import { StoredSession } from "./_session.ts";
-import { urlFor } from "./_url_for.ts";
-import { issueXsrfToken, XSRF_FIELD } from "./_xsrf.ts";
-import type { Context, CookieOptions, Params, RenderOptions } from "./context.ts";
-import type { Controller } from "./controller.ts";
-import { HttpError } from "./http_error.ts";
-import { safeHtml } from "./template/mod.ts";
+import type { PartContext, RequestSession, Services } from "./_services.ts";
+import type { CookieOptions, Params, RenderOptions } from "./context.ts";
+import { controllerHandler } from "./controller.ts";
+import { CookieFlash } from "./_flash.ts";
+import { HttpError, invalidArgument } from "./http_error.ts";
+import { mayHaveBody, RequestBody } from "./input/_body.ts";
+import { parseRequestPath, type RequestPath } from "./routing/_path.ts";
+import type { LiteralPath, Route } from "./routing/_table.ts";
+import { urlFor } from "./routing/_url_for.ts";
+
+const loadBinding = lazy(() => import("./input/_bind.ts"));
 
 /** One request. */
-export class RequestContext implements Context {
+export class RequestContext implements PartContext {
   readonly method: string;
   params: Params = {};
   response: Response | undefined = undefined;
@@ -41,7 +37,7 @@ export class RequestContext implements Context {
   readonly services: Services;
   readonly literal: LiteralPath | undefined;
   readonly requestPath: RequestPath;
-  route: Route | undefined = undefined;
+  matched: Route | undefined = undefined;
   /** The handler that `dispatch` chose in place of a route's. */
   dispatched: Route["handler"] | undefined = undefined;
   canDispatch = true;
@@ -55,7 +51,7 @@ export class RequestContext implements Context {
   builtText: string | undefined = undefined;
   /** `headers`, `session` and `flash`, if they were used. */
   usedHeaders: Headers | undefined = undefined;
-  usedSession: StoredSession | undefined = undefined;
+  usedSession: RequestSession | undefined = undefined;
   usedFlash: CookieFlash | undefined = undefined;
 
   #url: URL | undefined;
@@ -110,9 +106,9 @@ export class RequestContext implements Context {
     return this.usedHeaders ??= new Headers();
   }
 
-  get session(): StoredSession {
-    const { sessions, settings } = this.services;
-    if (sessions) return this.usedSession ??= new StoredSession(this, sessions, settings);
+  get session(): RequestSession {
+    const { sessions } = this.services;
+    if (sessions) return this.usedSession ??= sessions.open(this);
     const message = "Sessions are off. To use ctx.session, pass sessionOn: true to createApp, " +
       "or put sessionOn = true in the config file";
     throw new HttpError(500, message, { code: "sessions_off" });
@@ -163,15 +159,15 @@ export class RequestContext implements Context {
     return this.body.form();
   }
 
-  bind<Output>(
+  async bind<Output>(
     target: StandardSchemaV1<unknown, Output> | (new () => Output & object),
   ): Promise<Output> {
-    return bind(this, this.body, target);
+    return (await loadBinding()).bind(this, this.body, target);
   }
 
   xsrfToken(): string {
-    const { settings } = this.services;
-    if (settings.enableXsrf) return this.#xsrfToken ??= issueXsrfToken(this, settings);
+    const { xsrf } = this.services;
+    if (xsrf) return this.#xsrfToken ??= xsrf.issue(this);
     const message = "XSRF protection is off. To use ctx.xsrfToken, set enableXsrf and xsrfKey";
     throw new HttpError(500, message, { code: "xsrf_off" });
   }
@@ -180,13 +176,13 @@ export class RequestContext implements Context {
     this.xsrfSkipped = true;
   }
 
-  dispatch(controller: new () => Controller, method?: string): void {
+  dispatch(controller: new () => object, method?: string): void {
     if (!this.canDispatch) {
       const message =
         "ctx.dispatch chooses the handler, so call it in a filter that runs before it";
       throw invalidArgument(message);
     }
-    this.dispatched = controllerHandler(controller, method);
+    this.dispatched = controllerHandler(controller, method, this.services.settings);
   }
 
   urlFor(endpoint: string, ...pairs: unknown[]): string {
@@ -219,7 +215,7 @@ export class RequestContext implements Context {
       ? { status: options }
       : options;
     const view = { layout, layoutSections, viewPath };
-    return this.html(this.services.views.render(name, this.#viewData(data), view), init);
+    return this.html(this.services.views.renderPage(this, name, data, view), init);
   }
 
   /** Whether something asks for the response's length before the server works it out. */
@@ -233,19 +229,5 @@ export class RequestContext implements Context {
     if (init !== undefined && isWithoutBody(response.status)) return response;
     this.builtText = body;
     return this.built = response;
-  }
-
-  #viewData(given: object | undefined): object {
-    const { enableXsrf, flashName } = this.services.settings;
-    const shared: Record<string, unknown> = {};
-    if (this.cookie(flashName) !== undefined) shared.flash = this.flash.all();
-    if (enableXsrf) {
-      const token = this.xsrfToken();
-      shared.xsrf_token = token;
-      shared.xsrfdata = safeHtml(`<input type="hidden" name="${XSRF_FIELD}" value="${token}">`);
-    }
-    Object.assign(shared, this.#data);
-    // A copy of an array, a Map or a class's instance would lose its items, getters and methods.
-    return !given || isPlainObject(given) ? { ...shared, ...given } : given;
   }
 }

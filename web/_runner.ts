@@ -1,206 +1,173 @@
 // Takes a request through the middleware and the steps of the pipeline, and sends the response. It
 // stays synchronous until user code returns a promise. The closures that waiting needs are in
-// methods of their own, because V8 allocates for a closure even on the paths that don't make it.
-import { accessLogLine } from "./_access_log.ts";
-import { andThen, type Awaitable, isPromise } from "./_awaitable.ts";
+// functions of their own, because V8 allocates for a closure even on the paths that don't make it.
+import { andThen, type Awaitable, isPromise } from "../_internal/awaitable.ts";
 import { deliver } from "./_delivery.ts";
-import type { Observation } from "./_observer.ts";
-import { type Plan, planPipeline } from "./_pipeline.ts";
+import { answerError, lastResort } from "./_failures.ts";
+import { layOutPipeline, type Pipeline } from "./_pipeline.ts";
 import { RequestContext } from "./_request_context.ts";
-import type { Services } from "./_services.ts";
+import type { Observer, Services } from "./_services.ts";
+import type { Middleware } from "./context.ts";
 import { HttpError } from "./http_error.ts";
+
+/** Gives the response that goes to the client. It neither throws nor rejects. */
+type Respond = (ctx: RequestContext, pipeline: Pipeline) => Awaitable<Response>;
 
 /** Answers the requests of one app. */
 export class Runner {
-  observation: Observation | undefined = undefined;
   readonly #services: Services;
-  #plan: Plan;
+  #pipeline: Pipeline;
+  #respond: Respond = respond;
 
   constructor(services: Services) {
     this.#services = services;
-    this.#plan = planPipeline(services);
+    this.#pipeline = layOutPipeline(services);
   }
 
   /** Answers a request. It neither throws nor rejects. */
   handle(request: Request, serverInfo: unknown): Awaitable<Response> {
     const services = this.#services;
-    if (this.#plan.filterCount !== services.table.filters.length) {
-      this.#plan = planPipeline(services);
+    if (this.#pipeline.filterCount !== services.table.filters.length) {
+      this.#pipeline = layOutPipeline(services);
     }
-    const ctx = new RequestContext(request, serverInfo, services);
-    return services.settings.accessLogs ? this.#logged(ctx) : this.#observed(ctx);
+    return this.#respond(new RequestContext(request, serverInfo, services), this.#pipeline);
   }
 
-  #logged(ctx: RequestContext): Awaitable<Response> {
-    const { logger, settings } = this.#services;
-    // A server forgets a request's address and headers once its connection is upgraded or gone.
-    const finishLine = accessLogLine(ctx, settings.accessLogsFormat);
-    return andThen(this.#observed(ctx), (response) => {
-      if (!ctx.isStatic || settings.enableStaticLogs) logger.info(finishLine(response));
+  /** Tells `observer` of every later request. With no observer, requests pay nothing. */
+  observe<Note>(observer: Observer<Note>): void {
+    const inner = this.#respond;
+    const finish = (ctx: RequestContext, response: Response, note: Note): Response => {
+      observer.finish(ctx, response, note);
       return response;
-    });
-  }
-
-  #observed(ctx: RequestContext): Awaitable<Response> {
-    const { observation } = this;
-    if (observation === undefined) return this.#wrap(ctx, 0, true);
-    const startedAt = observation.observer.start();
-    const response = this.#wrap(ctx, 0, true);
-    if (isPromise(response)) return recordLater(observation, ctx, startedAt, response);
-    observation.meterOf(ctx).record(response.status, startedAt);
-    return response;
-  }
-
-  /**
-   * Runs the middleware from `index` on, and the steps inside the last of it. The layer that is
-   * `outermost` also sends the response, which saves a promise.
-   */
-  #wrap(ctx: RequestContext, index: number, outermost: boolean): Awaitable<Response> {
-    const { middleware } = this.#services.table;
-    for (; index < middleware.length; index++) {
-      const { scope } = middleware[index];
-      if (scope && !scope.match(ctx.requestPath, {})) continue;
-      return this.#runMiddleware(ctx, index, outermost);
-    }
-    return this.#run(ctx, this.#plan, 0, outermost);
-  }
-
-  #runMiddleware(ctx: RequestContext, index: number, outermost: boolean): Awaitable<Response> {
-    let inner: Promise<Response> | undefined;
-    // A second call gives the same answer, and doesn't run the handler again.
-    const next = (): Promise<Response> =>
-      inner ??= Promise.resolve(this.#wrap(ctx, index + 1, false));
-    const fail = (error: unknown): Awaitable<Response> =>
-      this.#leave(ctx, this.#fail(ctx, error), outermost);
-    const settle = (result: unknown): Awaitable<Response> =>
-      this.#leave(ctx, this.#answerOfMiddleware(ctx, result, inner), outermost);
-    try {
-      const result = this.#services.table.middleware[index].middleware(ctx, next);
-      if (inner && result === inner) return this.#leave(ctx, inner, outermost);
-      return isPromise(result) ? result.then(settle, fail) : settle(result);
-    } catch (error) {
-      return fail(error);
-    }
-  }
-
-  #answerOfMiddleware(
-    ctx: RequestContext,
-    result: unknown,
-    inner: Promise<Response> | undefined,
-  ): Awaitable<Response> {
-    takeResponse(ctx, result);
-    // The middleware may not have awaited `next`. If it did, waiting again only costs time.
-    if (inner && !ctx.finished && !(result instanceof Response)) return latestAfter(ctx, inner);
-    return ctx.response ??
-      this.#fail(ctx, noResponse("A middleware neither returned one nor called next"));
-  }
-
-  /** Runs the steps from `index` on. The plan is passed along, as a filter may be added midway. */
-  #run(ctx: RequestContext, plan: Plan, index: number, outermost: boolean): Awaitable<Response> {
-    const { steps } = plan;
-    try {
-      while (index < steps.length) {
-        const pending = steps[index++](ctx);
-        if (pending) return this.#runLater(ctx, plan, index, pending, outermost);
-      }
-    } catch (error) {
-      return this.#leave(ctx, this.#recover(ctx, plan, index, error), outermost);
-    }
-    ctx.finished = true;
-    const response = ctx.response ?? this.#fail(ctx, noResponse("A filter took it away"));
-    return this.#leave(ctx, response, outermost);
-  }
-
-  /** The same loop, once a step has to be waited for. All further waits share its one promise. */
-  async #runLater(
-    ctx: RequestContext,
-    plan: Plan,
-    index: number,
-    first: Promise<unknown>,
-    outermost: boolean,
-  ): Promise<Response> {
-    const { steps } = plan;
-    try {
-      takeResponse(ctx, await first);
-      while (index < steps.length) {
-        const pending = steps[index++](ctx);
-        if (pending) takeResponse(ctx, await pending);
-      }
-    } catch (error) {
-      return this.#leave(ctx, this.#recover(ctx, plan, index, error), outermost);
-    }
-    return this.#run(ctx, plan, index, outermost);
-  }
-
-  /** After an error, only the `finishRouter` filters are left to run. */
-  #recover(ctx: RequestContext, plan: Plan, index: number, error: unknown): Awaitable<Response> {
-    return andThen(
-      this.#fail(ctx, error),
-      () => this.#run(ctx, plan, Math.max(index, plan.finish), false),
-    );
-  }
-
-  #fail(ctx: RequestContext, error: unknown): Awaitable<Response> {
-    ctx.canDispatch = false;
-    return andThen(ctx.services.failures.answer(ctx, error), (response) => ctx.response = response);
-  }
-
-  /** Hands a response to the layer around, or sends it if there is none. */
-  #leave(
-    ctx: RequestContext,
-    answer: Awaitable<Response>,
-    outermost: boolean,
-  ): Awaitable<Response> {
-    if (!outermost) return answer;
-    return isPromise(answer) ? this.#sendLater(ctx, answer) : this.#send(ctx, answer);
-  }
-
-  #send(ctx: RequestContext, answer: Response): Awaitable<Response> {
-    // A session write that nobody awaited still has to set its cookie, or report its failure.
-    const writing = ctx.usedSession?.finish();
-    if (writing) return this.#sendAfter(ctx, answer, writing);
-    try {
-      const response = deliver(ctx, answer);
-      return isPromise(response) ? this.#orLastResort(ctx, response) : response;
-    } catch (error) {
-      return ctx.services.failures.lastResort(ctx, error);
-    }
-  }
-
-  #sendLater(ctx: RequestContext, answer: Promise<Response>): Promise<Response> {
-    return answer.then((response) => this.#send(ctx, response));
-  }
-
-  #sendAfter(ctx: RequestContext, answer: Response, writing: Promise<unknown>): Promise<Response> {
-    return this.#sendLater(ctx, writing.then(() => answer, (error) => this.#fail(ctx, error)));
-  }
-
-  #orLastResort(ctx: RequestContext, response: Promise<Response>): Promise<Response> {
-    return response.catch((error) => ctx.services.failures.lastResort(ctx, error));
+    };
+    const finishLater = (ctx: RequestContext, pending: Promise<Response>, note: Note) =>
+      pending.then((response) => finish(ctx, response, note));
+    this.#respond = (ctx, pipeline) => {
+      const note = observer.start(ctx);
+      const response = inner(ctx, pipeline);
+      return isPromise(response) ? finishLater(ctx, response, note) : finish(ctx, response, note);
+    };
   }
 }
 
-function takeResponse(ctx: RequestContext, result: unknown): void {
-  // On Deno, `Response` is a getter, which the first test saves calling.
-  if (result !== undefined && result instanceof Response) ctx.response = result;
+function respond(ctx: RequestContext, pipeline: Pipeline): Awaitable<Response> {
+  const answer = runMiddleware(ctx, pipeline, 0);
+  return isPromise(answer) ? sendLater(ctx, answer) : send(ctx, answer);
 }
 
-function latestAfter(ctx: RequestContext, inner: Promise<Response>): Promise<Response> {
-  return inner.then((response) => ctx.response ?? response);
-}
-
-function recordLater(
-  observation: Observation,
+/** Runs the middleware from `index` on, and the steps inside the last of it. */
+function runMiddleware(
   ctx: RequestContext,
-  startedAt: number,
-  pending: Promise<Response>,
-): Promise<Response> {
-  return pending.then((response) => {
-    observation.meterOf(ctx).record(response.status, startedAt);
-    return response;
-  });
+  pipeline: Pipeline,
+  index: number,
+): Awaitable<Response> {
+  const entries = ctx.services.table.middleware;
+  while (index < entries.length) {
+    const { scope, middleware } = entries[index++];
+    if (!scope || scope.match(ctx.requestPath, {})) return wrap(ctx, middleware, pipeline, index);
+  }
+  return runSteps(ctx, pipeline, 0);
 }
 
-function noResponse(reason: string): HttpError {
-  return new HttpError(500, `There is no response. ${reason}`, { code: "no_response" });
+/** Runs one middleware around those from `nextIndex` on. */
+function wrap(
+  ctx: RequestContext,
+  middleware: Middleware,
+  pipeline: Pipeline,
+  nextIndex: number,
+): Awaitable<Response> {
+  let inner: Promise<Response> | undefined;
+  // A second call gives the same answer, and doesn't run the handler again.
+  const next = (): Promise<Response> =>
+    inner ??= Promise.resolve(runMiddleware(ctx, pipeline, nextIndex));
+  const settle = (result: unknown): Awaitable<Response> => {
+    if (result instanceof Response) return ctx.response = result;
+    // The middleware may not have awaited `next`. If it did, waiting again only costs time.
+    if (inner && !ctx.finished) return inner.then((response) => ctx.response ?? response);
+    return responseOrFailure(ctx, "A middleware neither returned one nor called next");
+  };
+  try {
+    const result = middleware(ctx, next);
+    if (inner && result === inner) return inner;
+    return isPromise(result) ? result.then(settle, (error) => fail(ctx, error)) : settle(result);
+  } catch (error) {
+    return fail(ctx, error);
+  }
+}
+
+/** Runs the steps from `index` on. The pipeline is passed along, as a filter may be added midway. */
+function runSteps(ctx: RequestContext, pipeline: Pipeline, index: number): Awaitable<Response> {
+  const { steps } = pipeline;
+  try {
+    while (index < steps.length) {
+      const pending = steps[index++](ctx);
+      if (pending) return resumeAfter(pending, ctx, pipeline, index);
+    }
+  } catch (error) {
+    return recover(error, ctx, pipeline, index);
+  }
+  ctx.finished = true;
+  return responseOrFailure(ctx, "A filter took it away");
+}
+
+function resumeAfter(
+  pending: Promise<unknown>,
+  ctx: RequestContext,
+  pipeline: Pipeline,
+  index: number,
+): Promise<Response> {
+  return pending.then((result) => {
+    // On Deno, `Response` is a getter, which the first test saves calling.
+    if (result !== undefined && result instanceof Response) ctx.response = result;
+    return runSteps(ctx, pipeline, index);
+  }, (error) => recover(error, ctx, pipeline, index));
+}
+
+/** After an error, only the `finishRouter` filters are left to run. */
+function recover(
+  error: unknown,
+  ctx: RequestContext,
+  pipeline: Pipeline,
+  index: number,
+): Awaitable<Response> {
+  return andThen(fail(ctx, error), () => runSteps(ctx, pipeline, Math.max(index, pipeline.finish)));
+}
+
+function fail(ctx: RequestContext, error: unknown): Awaitable<Response> {
+  ctx.canDispatch = false;
+  return andThen(answerError(ctx, error), (response) => ctx.response = response);
+}
+
+function responseOrFailure(ctx: RequestContext, reason: string): Awaitable<Response> {
+  return ctx.response ??
+    fail(ctx, new HttpError(500, `There is no response. ${reason}`, { code: "no_response" }));
+}
+
+/** Every response leaves through here. */
+function send(ctx: RequestContext, answer: Response): Awaitable<Response> {
+  // A session write that nobody awaited still has to set its cookie, or report its failure.
+  const writing = ctx.usedSession?.finish();
+  if (writing) return sendLater(ctx, answerAfter(writing, ctx, answer));
+  try {
+    const response = deliver(ctx, answer);
+    return isPromise(response) ? orLastResort(ctx, response) : response;
+  } catch (error) {
+    return lastResort(ctx, error);
+  }
+}
+
+function sendLater(ctx: RequestContext, answer: Promise<Response>): Promise<Response> {
+  return answer.then((response) => send(ctx, response));
+}
+
+function answerAfter(
+  writing: Promise<unknown>,
+  ctx: RequestContext,
+  answer: Response,
+): Promise<Response> {
+  return writing.then(() => answer, (error) => fail(ctx, error));
+}
+
+function orLastResort(ctx: RequestContext, response: Promise<Response>): Promise<Response> {
+  return response.catch((error) => lastResort(ctx, error));
 }

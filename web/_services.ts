@@ -1,9 +1,10 @@
+// What all the requests of one app share, and the small interfaces by which the core knows its
+// optional parts. `_parts.ts` loads a part when a setting or a folder calls for it.
+import type { Awaitable } from "../_internal/awaitable.ts";
 import type { Logger } from "../_internal/logger.ts";
-import type { Failures } from "./_failures.ts";
-import type { RouteTable } from "./_route_table.ts";
-import type { SessionStore } from "./_session_store.ts";
-import type { StaticFiles } from "./_static.ts";
-import type { Views } from "./_views.ts";
+import type { Context, ErrorHandler, Filter, RenderOptions, Session } from "./context.ts";
+import type { RequestBody } from "./input/_body.ts";
+import type { Route, RoutedContext, RouteTable } from "./routing/_table.ts";
 import type { Settings } from "./settings.ts";
 
 /** What all the requests of one app share. */
@@ -11,9 +12,84 @@ export interface Services {
   readonly settings: Settings;
   readonly logger: Logger;
   readonly table: RouteTable;
-  readonly views: Views;
+  /** The app's own error pages. */
+  onError: ErrorHandler | undefined;
+  notFound: Filter | undefined;
+
+  views: Views;
   readonly staticFiles: StaticFiles;
-  readonly failures: Failures;
-  /** Absent while sessions are off. */
-  readonly sessions: SessionStore | undefined;
+  /** Each of these is absent while its setting is off. */
+  readonly sessions: Sessions | undefined;
+  readonly xsrf: Xsrf | undefined;
+  readonly compress: Compress | undefined;
+}
+
+/** What a part may read of a request, beside what users see. */
+export interface PartContext extends RoutedContext {
+  /** The request as the server gave it. */
+  readonly original: Request;
+  readonly body: RequestBody;
+  readonly matched: Route | undefined;
+  /** The handler that `dispatch` chose in place of a route's. */
+  readonly dispatched: Route["handler"] | undefined;
+  /** Whether a static file is the answer. */
+  readonly isStatic: boolean;
+}
+
+/** The layout, sections and view path of a page. An empty name means none, as in Beego. */
+export type PageOptions = Pick<RenderOptions, "layout" | "layoutSections" | "viewPath">;
+
+/** Implemented in `views/`. */
+export interface Views {
+  /** Renders a view with `data` laid over `ctx.data`, the flash and the XSRF token. */
+  renderPage(ctx: Context, name: string, data: object | undefined, options: PageOptions): string;
+}
+
+/** Answers with a file, or gives `undefined` to leave the request to the router. In `static/`. */
+export type StaticFiles = (
+  request: Request,
+  segments: readonly string[],
+) => Promise<Response | undefined> | undefined;
+
+/** Compresses a response if the client accepts that and it is worth doing. In `static/`. */
+export type Compress = (ctx: PartContext, response: Response) => Awaitable<Response>;
+
+/** Implemented in `session/`. */
+export interface Sessions {
+  open(ctx: Context): RequestSession;
+  /** Releases the store's connection, which a later request opens again. */
+  close(): Promise<void>;
+}
+
+/** The session of one request. */
+export interface RequestSession extends Session {
+  /** Call it before sending the response, and again after waiting for any promise that it gives. */
+  finish(): Promise<unknown> | undefined;
+}
+
+/** The name of the form field that carries the XSRF token. */
+export const XSRF_FIELD = "_xsrf";
+
+/** Implemented in `session/`. */
+export interface Xsrf {
+  /** Makes a token, and gives the browser its cookie if it has none. Call it once for a request. */
+  issue(ctx: Context): string;
+  /** Rejects with a 403 unless the request has a token that was made for its cookie. */
+  check(ctx: PartContext): Promise<void>;
+}
+
+/** Is told of every request, as the access log and the admin page are. */
+export interface Observer<Note> {
+  /** Called as a request begins. What it gives is passed to `finish`. */
+  start(ctx: PartContext): Note;
+  /** Called with the response that is being sent. */
+  finish(ctx: PartContext, response: Response, note: Note): void;
+}
+
+/** The key of the method that adds an observer to an app. Users can't name it. */
+export const OBSERVE = Symbol("observe");
+
+/** An app that `createApp` made. */
+export interface Observable {
+  [OBSERVE]<Note>(observer: Observer<Note>): void;
 }

@@ -1,47 +1,11 @@
-import type { Logger } from "../_internal/logger.ts";
-import type { Cache } from "../cache/mod.ts";
-import { type Config, findGlobalConfig } from "../config/mod.ts";
-import { Failures } from "./_failures.ts";
-import { listen } from "./_listen.ts";
-import { makeObservable, Observation } from "./_observer.ts";
-import { listRoutes } from "./_route_listing.ts";
-import { RouteTable } from "./_route_table.ts";
-import { createRouter } from "./_router.ts";
-import { Runner } from "./_runner.ts";
-import type { Listener } from "./_serve.ts";
-import { openSessionProvider } from "./_session_provider.ts";
-import { SessionStore } from "./_session_store.ts";
-import { resolveSettings } from "./_settings.ts";
-import { createStaticFiles } from "./_static.ts";
-import { urlFor } from "./_url_for.ts";
-import { Views } from "./_views.ts";
-import type { AdminParts } from "./admin_options.ts";
+import type { Duration } from "../_internal/duration.ts";
+import type { Config } from "../config/mod.ts";
 import type { ErrorHandler, Filter } from "./context.ts";
-import type { FetchHandler, RouteInfo, Router } from "./router.ts";
-import type { ListenOptions, Server } from "./server.ts";
-import type { Settings, SettingsOptions } from "./settings.ts";
-import type { TemplateFunc } from "./template/mod.ts";
-import type { ViewSource } from "./view_source.ts";
+import type { FetchHandler, Router } from "./router.ts";
+import type { RouteInfo } from "./routing/route_info.ts";
+import type { Settings, ViewSource } from "./settings.ts";
 
-/** What {@linkcode createApp} takes: any of the {@linkcode Settings}, and these. */
-export interface AppOptions extends SettingsOptions {
-  /** Where settings come from. Default: the global config, if there is a `conf/app.conf`. */
-  config?: Config;
-  /** Receives errors, warnings and access logs. Default: `console`. */
-  logger?: Logger;
-  /** Functions for views, beside Beego's. */
-  templateFuncs?: Readonly<Record<string, TemplateFunc>>;
-  /** The cache for sessions, in place of `sessionProvider`. The app doesn't close it. */
-  sessionStore?: Cache;
-  /** The same as calling `app.onError`. */
-  onError?: ErrorHandler;
-  /** The same as calling `app.notFound`. */
-  notFound?: Filter;
-  /** What the admin page shows beside the app, with `enableAdmin`. */
-  admin?: AdminParts;
-}
-
-/** A web app: a {@linkcode Router}, and the ways to serve it. Make one with {@linkcode createApp}. */
+/** A web app: a {@linkcode Router}, and the ways to serve it. Make one with `createApp`. */
 export interface App extends Router {
   /** The settings in force. */
   readonly settings: Readonly<Settings>;
@@ -73,88 +37,36 @@ export interface App extends Router {
   [Symbol.asyncDispose](): Promise<void>;
 }
 
-/**
- * Makes an app. It rejects if a setting is malformed or, outside `dev`, if a view doesn't compile.
- *
- * @example
- * ```ts
- * import { createApp } from "@waggle/kit/web";
- *
- * const app = await createApp();
- * app.get("/hello/:name", (ctx) => ctx.text(`Hello, ${ctx.params.name}`));
- *
- * const response = await app.fetch(new Request("http://localhost/hello/Ada"));
- * console.log(await response.text());
- * ```
- */
-export async function createApp(options: AppOptions = {}): Promise<App> {
-  const { config, logger = console, templateFuncs, sessionStore, admin, ...rest } = options;
-  const { onError, notFound, ...given } = rest;
-  const { settings, profile } = resolveSettings(given, {
-    config: config ?? findGlobalConfig(),
-    hasSessionStore: sessionStore !== undefined,
-    logger,
-  });
+/** What `app.listen` takes beside the app's settings. */
+export interface ListenOptions {
+  /** In place of `httpAddr` and `httpsAddr`. */
+  hostname?: string;
+  /** In place of `httpPort`, or of `httpsPort` when HTTPS is on; 0 picks a free one. */
+  port?: number;
+  /** Whether SIGTERM and SIGINT close the server and then end the process. Default: true. */
+  handleSignals?: boolean;
+  /**
+   * How long closing waits for requests in flight. Node and Bun then drop their connections; Deno
+   * can't, and keeps them until the client or the process goes. Default: `"30s"`.
+   */
+  closeTimeout?: Duration;
+}
 
-  const table = new RouteTable(settings.routerCaseSensitive);
-  const reverse: App["urlFor"] = (endpoint, ...pairs) => urlFor(table.routes, endpoint, pairs);
-  const views = Views.open({
-    viewsPath: settings.viewsPath,
-    dev: settings.runMode === "dev",
-    templateExt: settings.templateExt,
-    delimiters: [settings.templateLeft, settings.templateRight],
-    funcs: templateFuncs,
-    config: profile,
-    urlFor: reverse,
-    logger,
-  });
-  const staticFiles = createStaticFiles({
-    staticDir: settings.staticDir,
-    directoryIndex: settings.directoryIndex,
-    caseSensitive: settings.routerCaseSensitive,
-  });
-  const provider = settings.sessionOn
-    ? await openSessionProvider(settings, sessionStore, logger)
-    : undefined;
-  const sessions = provider &&
-    new SessionStore(provider, settings.sessionGcMaxLifetime * 1000, logger);
-  const failures = new Failures(onError, notFound);
-  const runner = new Runner({ settings, logger, table, views, staticFiles, failures, sessions });
-
-  const servers = new Set<Server>();
-  const listenAdmin = async (): Promise<Listener | undefined> => {
-    if (!settings.enableAdmin) return undefined;
-    const { listenAdmin } = await import("./_admin_listen.ts");
-    return await listenAdmin(app, { ...admin, logger });
-  };
-  const close = async (): Promise<void> => {
-    await Promise.all([...servers].map((server) => server.close()));
-    await provider?.close();
-  };
-
-  const app: App = {
-    ...createRouter(table, ""),
-    settings,
-    config: profile,
-    fetch: (request, info) => runner.handle(request, info),
-    async listen(options = {}): Promise<Server> {
-      const onClosed = async (): Promise<void> => {
-        servers.delete(server);
-        // An open connection to Redis would keep the process alive.
-        if (servers.size === 0) await provider?.close();
-      };
-      const server = await listen({ fetch: app.fetch, settings, listenAdmin, onClosed }, options);
-      servers.add(server);
-      return server;
-    },
-    onError: (handler) => void (failures.onError = handler),
-    notFound: (handler) => void (failures.notFound = handler),
-    addViewPath: (path, sources) => new Promise((resolve) => resolve(views.addPath(path, sources))),
-    urlFor: reverse,
-    routes: () => listRoutes(table),
-    close,
-    [Symbol.asyncDispose]: close,
-  };
-  makeObservable(app, (observer) => runner.observation = new Observation(observer, table));
-  return app;
+/** An app that is listening. */
+export interface Server {
+  /** Where the app is, such as `http://127.0.0.1:8080`: over HTTPS if that is on. */
+  readonly url: string;
+  /** Where it is over plain HTTP, unless `enableHttp` is off. */
+  readonly httpUrl: string | undefined;
+  /** Where the admin page is, with `enableAdmin`. */
+  readonly adminUrl: string | undefined;
+  /**
+   * Resolves once the server has closed, whether by `close` or by a signal. After a signal, the
+   * code that awaits this has another `closeTimeout` to clean up before the process is ended.
+   */
+  readonly closed: Promise<void>;
+  /** Stops taking connections, and lets the requests in flight finish. */
+  close(): Promise<void>;
+  /** The same as `close`. */
+  [Symbol.asyncDispose](): Promise<void>;
 }

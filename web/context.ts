@@ -1,8 +1,5 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import type { Duration } from "../_internal/duration.ts";
-import type { ActionName, Controller } from "./controller.ts";
-import type { Flash } from "./flash.ts";
-import type { Session } from "./session.ts";
 
 /**
  * A schema from Zod, Valibot, ArkType or the like. It has a name here only because
@@ -44,6 +41,24 @@ export interface RenderOptions extends ResponseInit {
   /** A folder given to `app.addViewPath`, in place of `viewsPath`. */
   viewPath?: string;
 }
+
+/**
+ * The methods of `Controller` itself, which requests are never sent to.
+ *
+ * @internal
+ */
+interface ControllerBase {
+  prepare(): unknown;
+  finish(): unknown;
+  render(): Response;
+}
+
+/** The names of a controller's own methods. */
+export type ActionName<C> =
+  & {
+    [Name in Exclude<keyof C, keyof ControllerBase>]: C[Name] extends () => unknown ? Name : never;
+  }[Exclude<keyof C, keyof ControllerBase>]
+  & string;
 
 /**
  * One request, as filters, middleware and handlers see it.
@@ -122,7 +137,7 @@ export interface Context<P = Params> {
    * In a filter before the handler: sends the request to a controller's method, in place of any
    * route. The method defaults to the one named for the request's.
    */
-  dispatch<C extends Controller>(controller: new () => C, method?: ActionName<C>): void;
+  dispatch<C extends ControllerBase>(controller: new () => C, method?: ActionName<C>): void;
   /** The path of a route; see `App.urlFor`. */
   urlFor(endpoint: string, ...pairs: unknown[]): string;
 
@@ -141,6 +156,15 @@ export interface Context<P = Params> {
 /** Answers a request that a route matched. */
 export type Handler<P = Params> = (ctx: Context<P>) => Response | Promise<Response>;
 
+/** Where a filter runs. A request passes these in order, with its handler after `beforeExec`. */
+export type FilterPosition =
+  | "beforeStatic"
+  | "afterStatic"
+  | "beforeRouter"
+  | "beforeExec"
+  | "afterExec"
+  | "finishRouter";
+
 /** Runs at one position of the pipeline. It answers by returning a `Response`, or lets it go on. */
 export type Filter<P = Params> = (
   ctx: Context<P>,
@@ -157,3 +181,52 @@ export type ErrorHandler = (
   error: Error,
   ctx: Context,
 ) => Response | void | Promise<Response | void>;
+
+/**
+ * One visitor's data, kept in the session store. It is loaded at first use, and each write reaches
+ * the store before its promise resolves. While the store is out of reach, every method rejects
+ * with an `HttpError` of status 503.
+ *
+ * @example
+ * ```ts
+ * import { createApp } from "@waggle/kit/web";
+ *
+ * const app = await createApp({ sessionOn: true });
+ * app.get("/visits", async (ctx) => {
+ *   const visits = (await ctx.session.get<number>("visits") ?? 0) + 1;
+ *   await ctx.session.set("visits", visits);
+ *   return ctx.json({ visits });
+ * });
+ * ```
+ */
+export interface Session {
+  /** The value of a key, or `undefined`. `Value` is your claim about it, and is not checked. */
+  get<Value = unknown>(key: string): Promise<Value | undefined>;
+  /**
+   * Stores a value; the first write starts the session and sends its cookie. The write is dropped
+   * if another request has ended the session, or deleted this key, since this request loaded it.
+   */
+  set(key: string, value: unknown): Promise<void>;
+  /** Removes a key. */
+  delete(key: string): Promise<void>;
+  /**
+   * Moves the data to a new ID and ends the old one. Call it when a user logs in. What another
+   * request has removed since this one loaded the session stays removed.
+   */
+  regenerate(): Promise<void>;
+  /** Ends the session and clears its cookie. A later `set` starts a new one. */
+  destroy(): Promise<void>;
+}
+
+/**
+ * Messages for the next page that the visitor sees, such as "Saved" after a redirect. They travel
+ * in a cookie, so they need no session. Views get them as `.flash`: `{{.flash.notice}}`.
+ */
+export interface Flash {
+  /** Leaves a message of a kind, such as `"notice"` or `"error"`, for a later request. */
+  set(kind: string, message: string): void;
+  /** The message of a kind that an earlier request left. Later requests no longer get any. */
+  get(kind: string): string | undefined;
+  /** Every message that an earlier request left, by kind. Later requests no longer get any. */
+  all(): Record<string, string>;
+}

@@ -1,12 +1,12 @@
-import { ACTION } from "./_action.ts";
+// The base of controllers, and the running of a controller's method as a handler.
+import { andThen, attempt, type Awaitable } from "../_internal/awaitable.ts";
+import { quote } from "../_internal/logger.ts";
 import type { Context } from "./context.ts";
+import { HttpError, invalidArgument } from "./http_error.ts";
+import type { Settings } from "./settings.ts";
 
-/** The names of a controller's own methods. */
-export type ActionName<C> =
-  & {
-    [Name in Exclude<keyof C, keyof Controller>]: C[Name] extends () => unknown ? Name : never;
-  }[Exclude<keyof C, keyof Controller>]
-  & string;
+/** The key under which a controller holds the name of the method that the request was sent to. */
+const ACTION = Symbol("action");
 
 /**
  * The base of controllers. Each request gets a new instance, on which `prepare`, the routed method
@@ -69,4 +69,83 @@ export class Controller {
 function defaultView(controller: Controller & { [ACTION]?: string }): string {
   const name = `${controller.constructor.name}/${controller[ACTION]}`.toLowerCase();
   return `${name}.${controller.tplExt.replace(/^\./, "")}`;
+}
+
+/** The HTTP methods that a controller answers through methods of the same name. */
+export const VERBS = ["get", "post", "put", "patch", "delete", "head", "options"] as const;
+
+type ControllerClass = new () => Controller;
+
+function checkClass(controller: new () => object): asserts controller is ControllerClass {
+  if (controller?.prototype instanceof Controller) return;
+  const message = "A controller must be a class that extends Controller, not an instance of one";
+  throw invalidArgument(message);
+}
+
+/** Whether the class has a method that a request may be sent to. */
+function hasAction(controller: ControllerClass, action: string): boolean {
+  return !(action in Controller.prototype) && typeof controller.prototype[action] === "function";
+}
+
+/** The names among `get`, `post` and so on that a controller has methods for. */
+export function verbsOf(controller: ControllerClass): string[] {
+  checkClass(controller);
+  return VERBS.filter((verb) => hasAction(controller, verb));
+}
+
+/** A handler that runs `action`, or else the method that is named for the request's. */
+export function controllerHandler(
+  controller: new () => object,
+  action: string | undefined,
+  { autoRender }: Settings,
+): (ctx: Context) => Awaitable<Response> {
+  checkClass(controller);
+  if (action === undefined) return (ctx) => runByVerb(ctx, controller, autoRender);
+  if (hasAction(controller, action)) return (ctx) => run(ctx, controller, action, autoRender);
+  const message = `${controller.name} has no method ${quote(String(action))} to send requests to`;
+  throw invalidArgument(message);
+}
+
+function runByVerb(
+  ctx: Context,
+  controller: ControllerClass,
+  autoRender: boolean,
+): Awaitable<Response> {
+  const { method } = ctx;
+  const verbs = verbsOf(controller);
+  const verb = method === "HEAD" && !verbs.includes("head") ? "get" : method.toLowerCase();
+  if (verbs.includes(verb)) return run(ctx, controller, verb, autoRender);
+  const allowed = new Set([...verbs, ...verbs.includes("get") ? ["head"] : [], "options"]);
+  const headers = { allow: [...allowed].join(", ").toUpperCase() };
+  if (method === "OPTIONS") return new Response(null, { status: 204, headers });
+  throw new HttpError(405, undefined, { code: "method_not_allowed", headers });
+}
+
+function run(
+  ctx: Context,
+  Class: ControllerClass,
+  action: string,
+  autoRender: boolean,
+): Awaitable<Response> {
+  const controller: Controller & { [ACTION]?: string } = new Class();
+  controller.ctx = ctx;
+  controller[ACTION] = action;
+
+  const answerOf = (result: unknown): Response | undefined =>
+    result instanceof Response ? result : ctx.response;
+  const render = (): Response => autoRender ? controller.render() : new Response(null);
+  const act = (): Awaitable<Response> =>
+    andThen(Class.prototype[action].call(controller), (result) => answerOf(result) ?? render());
+
+  const answer = attempt(
+    () => andThen(controller.prepare(), (early) => answerOf(early) ?? act()),
+    (error) =>
+      andThen(controller.finish(), () => {
+        throw error;
+      }),
+  );
+  return andThen(answer, (response) => {
+    ctx.response = response;
+    return andThen(controller.finish(), () => ctx.response ?? response);
+  });
 }

@@ -21,43 +21,37 @@
  */
 export type { Duration } from "../_internal/duration.ts";
 export type { Logger } from "../_internal/logger.ts";
-export { createAdmin } from "./admin.ts";
-export type { AdminCache, AdminOptions, AdminParts, HealthCheck } from "./admin_options.ts";
-export { type App, type AppOptions, createApp } from "./app.ts";
-export { basicAuth, type BasicAuthOptions } from "./basic_auth.ts";
+export { createAdmin } from "./admin/admin.ts";
+export type { AdminCache, AdminOptions, AdminParts, HealthCheck } from "./admin/options.ts";
+export type { App, ListenOptions, Server } from "./app.ts";
 export type {
+  ActionName,
   Context,
   CookieOptions,
   ErrorHandler,
   Filter,
+  FilterPosition,
+  Flash,
   Handler,
   Middleware,
   Params,
   RenderOptions,
+  Session,
 } from "./context.ts";
-export { type ActionName, Controller } from "./controller.ts";
-export { cors, type CorsOptions } from "./cors.ts";
-export type { Flash } from "./flash.ts";
-export type { FormField, FormTag, FormTags } from "./form_tags.ts";
+export { Controller } from "./controller.ts";
+export { type AppOptions, createApp } from "./create_app.ts";
+export { basicAuth, type BasicAuthOptions } from "./filters/basic_auth.ts";
+export { cors, type CorsOptions } from "./filters/cors.ts";
+export { rateLimit, type RateLimitOptions } from "./filters/rate_limit.ts";
+export { secureHeaders, type SecureHeadersOptions } from "./filters/secure_headers.ts";
 export {
   type FieldIssue,
   HttpError,
   type HttpErrorCode,
   type HttpErrorOptions,
 } from "./http_error.ts";
-export type { PathParams } from "./path_params.ts";
-export { rateLimit, type RateLimitOptions } from "./rate_limit.ts";
-export type {
-  ActionMap,
-  AddRoute,
-  FetchHandler,
-  FilterOptions,
-  FilterPosition,
-  RouteInfo,
-  Router,
-} from "./router.ts";
-export { secureHeaders, type SecureHeadersOptions } from "./secure_headers.ts";
-export type { ListenOptions, Server } from "./server.ts";
-export type { Session } from "./session.ts";
-export type { Settings, SettingsOptions } from "./settings.ts";
-export type { ViewSource } from "./view_source.ts";
+export type { FormField, FormTag, FormTags } from "./input/form_tags.ts";
+export type { ActionMap, AddRoute, FetchHandler, FilterOptions, Router } from "./router.ts";
+export type { PathParams } from "./routing/path_params.ts";
+export type { RouteInfo } from "./routing/route_info.ts";
+export type { Settings, SettingsOptions, ViewSource } from "./settings.ts";

@@ -1,5 +1,3 @@
-import type { ViewSource } from "./view_source.ts";
-
 /**
  * An app's settings, under Beego's names in camel case. An option of `createApp` wins over the run
  * mode's section of the config, which wins over its top level, which wins over the default.
@@ -119,3 +117,21 @@ export type SettingsOptions = {
     "sessionGcMaxLifetime" | "sessionCookieLifeTime" | "xsrfExpire" ? number | string
     : Settings[Name];
 };
+
+/**
+ * Where views come from: a folder, as a path or a file URL, or sources in memory by file name.
+ *
+ * @example
+ * ```ts
+ * import { createApp, type ViewSource } from "@waggle/kit/web";
+ *
+ * const viewsPath: ViewSource = { "hello.tpl": "<h1>Hello, {{.Name}}</h1>" };
+ * const app = await createApp({ viewsPath });
+ * app.get("/", (ctx) => ctx.render("hello.tpl", { Name: "Ada" }));
+ * ```
+ */
+export type ViewSource =
+  | string
+  | URL
+  | Readonly<Record<string, string>>
+  | ReadonlyMap<string, string>;

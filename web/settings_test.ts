@@ -4,7 +4,7 @@ import * as fc from "fast-check";
 import { recordingLogger, tempDir } from "../_tools/testing.ts";
 import { MemoryCache } from "../cache/mod.ts";
 import { loadConfig, parseConfig } from "../config/mod.ts";
-import { redisOptions } from "./_redis_address.ts";
+import { redisOptions } from "./session/_redis_address.ts";
 import { createApp } from "./mod.ts";
 import { answer } from "./testdata/client.ts";
 

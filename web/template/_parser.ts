@@ -12,8 +12,8 @@ import {
   type Node,
   type Operand,
   type Pipeline,
+  type TemplateFunc,
 } from "./_syntax.ts";
-import type { TemplateFunc } from "./templates.ts";
 
 /** How deep blocks and parentheses may nest. Every later stage recurses as deep. */
 const MAX_NESTING = 300;

@@ -1,8 +1,8 @@
 // Reads the literal text of a template as a browser would, to learn the context after it.
+import { decodeHTML } from "entities/decode";
 import { type AttributeKind, attributeKind, isScriptType } from "./_attributes.ts";
 import { type Context, type Draft, type State, TEXT, valueState } from "./_context.ts";
 import { advanceUrl, Cursor } from "./_cursor.ts";
-import { decodeEntities } from "./_entities.ts";
 import { scanCss, scanCssBlockComment, scanCssLineComment, scanCssString } from "./_scan_css.ts";
 import { scanJs, scanJsBlockComment, scanJsLineComment, scanJsLiteral } from "./_scan_js.ts";
 import type { Place } from "./_source.ts";
@@ -166,7 +166,7 @@ function scanValue(cursor: Cursor): void {
   // The inside of a value matters only if an action follows, or if it says what the tag does.
   if (!end || attribute === "httpEquiv") {
     const { source, offset } = cursor.place;
-    const inner = new Cursor(cursor.context, decodeEntities(value), {
+    const inner = new Cursor(cursor.context, decodeHTML(value), {
       source,
       offset: offset + cursor.at,
     });

@@ -1,6 +1,6 @@
 // Places in a template's source, and errors that point at them.
 import { messageOf } from "../../_internal/error.ts";
-import { TemplateError, type TemplateErrorCode } from "./error.ts";
+import { TemplateError, type TemplateErrorCode } from "../../_internal/template_error.ts";
 
 export interface Source {
   readonly file: string;

@@ -1,6 +1,11 @@
 // The tree that the parser builds. Nothing changes it afterwards, so sets of templates share it.
 import type { Place } from "./_source.ts";
-import type { TemplateFunc } from "./templates.ts";
+
+/**
+ * A function that templates can call. It gets plain JavaScript values, with a piped value last.
+ * What it returns is escaped, unless it is made by `safeHtml` or one of its siblings.
+ */
+export type TemplateFunc = (...args: never[]) => unknown;
 
 /** The slot of a variable that Go accepts when parsing, but that can never have a value. */
 export const UNSET = -1;

@@ -1,7 +1,7 @@
 // How JavaScript values stand for Go's: which is a map, which is true, what a range visits.
 import { refuse } from "./_source.ts";
 import { compareText } from "./_utf8.ts";
-import { TemplateError } from "./error.ts";
+import { TemplateError } from "../../_internal/template_error.ts";
 import { SafeContent } from "./safe.ts";
 
 /** A literal such as `1e6` or `2.0`, which prints as a float although its value is whole. */

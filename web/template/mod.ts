@@ -13,7 +13,11 @@
  *
  * @module
  */
-export { TemplateError, type TemplateErrorCode, type TemplateErrorOptions } from "./error.ts";
+export {
+  TemplateError,
+  type TemplateErrorCode,
+  type TemplateErrorOptions,
+} from "../../_internal/template_error.ts";
 export {
   safeAttr,
   SafeContent,
@@ -23,4 +27,5 @@ export {
   type SafeKind,
   safeUrl,
 } from "./safe.ts";
-export { type TemplateFunc, Templates, type TemplatesOptions } from "./templates.ts";
+export type { TemplateFunc } from "./_syntax.ts";
+export { Templates, type TemplatesOptions } from "./templates.ts";

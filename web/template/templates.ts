@@ -1,15 +1,9 @@
+import { TemplateError } from "../../_internal/template_error.ts";
 import { analyze } from "./_analysis.ts";
 import { compile } from "./_compiler.ts";
 import { type Dialect, parse } from "./_parser.ts";
 import { locate } from "./_source.ts";
-import { type Definition, isBlank } from "./_syntax.ts";
-import { TemplateError } from "./error.ts";
-
-/**
- * A function that templates can call. It gets plain JavaScript values, with a piped value last.
- * What it returns is escaped, unless it is made by `safeHtml` or one of its siblings.
- */
-export type TemplateFunc = (...args: never[]) => unknown;
+import { type Definition, isBlank, type TemplateFunc } from "./_syntax.ts";
 
 /** Options for {@linkcode Templates}. */
 export interface TemplatesOptions {

@@ -1,0 +1,100 @@
+// `/metrics`, in Prometheus's text format. No label holds anything that a visitor chose.
+import type { LoadingStats } from "../../cache/mod.ts";
+import type { TaskStatus } from "../../task/mod.ts";
+import { BUCKET_BOUNDS, type RouteTraffic } from "./_traffic.ts";
+
+type Labels = Record<string, string | number>;
+type Sample = [labels: Labels, value: number | undefined, suffix?: string];
+type Kind = "counter" | "gauge" | "histogram";
+
+const TASK_METRICS: [string, Kind, string, (task: TaskStatus) => number | undefined][] = [
+  ["runs_total", "counter", "Runs begun.", (task) => task.runs],
+  ["failures_total", "counter", "Runs that failed.", (task) => task.failures],
+  ["skipped_total", "counter", "Runs that were left out.", (task) => task.skipped],
+  ["missed_total", "counter", "Slots that passed during a stall.", (task) => task.missed],
+  ["paused", "gauge", "1 while the task is paused.", (task) => Number(task.paused)],
+  ["running", "gauge", "1 while a run is going.", (task) => Number(task.running)],
+  ["last_duration_seconds", "gauge", "Length of the last run.", (t) => seconds(t.lastDuration)],
+  ["last_run_timestamp_seconds", "gauge", "When the last run was due.", (t) => seconds(t.previous)],
+  ["next_run_timestamp_seconds", "gauge", "When the next run is due.", (t) => seconds(t.next)],
+];
+
+const CACHE_METRICS: [string, keyof LoadingStats, string][] = [
+  ["hits_total", "hits", "Reads that the cache answered."],
+  ["misses_total", "misses", "Reads that the cache could not answer."],
+  ["loads_total", "loads", "Calls of a loader."],
+  ["shared_loads_total", "sharedLoads", "Misses that joined another caller's load."],
+  ["stale_answers_total", "staleAnswers", "Reads answered with a value past its TTL."],
+  ["errors_total", "errors", "Failures of the loader or the store."],
+];
+
+export function metricsResponse({ traffic, tasks, caches, startedAt }: Snapshot): Response {
+  const lines = [
+    family("start_time_seconds", "gauge", "When counting began.", [[{}, seconds(startedAt)]]),
+    family("http_requests_total", "counter", "Requests answered.", traffic.flatMap(counts)),
+    family(
+      "http_request_duration_seconds",
+      "histogram",
+      "Time until the response's headers were ready.",
+      traffic.flatMap(histogram),
+    ),
+    ...TASK_METRICS.map(([name, kind, help, read]) =>
+      family(`task_${name}`, kind, help, tasks.map((task) => [{ task: task.name }, read(task)]))
+    ),
+    ...CACHE_METRICS.map(([name, field, help]) =>
+      family(`cache_${name}`, "counter", help, caches.map((c) => [{ cache: c.name }, c[field]]))
+    ),
+  ];
+  return new Response(`${lines.flat().join("\n")}\n`, {
+    headers: { "content-type": "text/plain; version=0.0.4; charset=utf-8" },
+  });
+}
+
+function counts({ method, pattern, byClass }: RouteTraffic): Sample[] {
+  return byClass.map((count, digit) => [
+    { method, route: pattern, status: `${digit}xx` },
+    count || undefined,
+  ]);
+}
+
+function histogram({ method, pattern, latency }: RouteTraffic): Sample[] {
+  const labels = { method, route: pattern };
+  let below = 0;
+  return [
+    ...BUCKET_BOUNDS.map((le, index): Sample => [
+      { ...labels, le },
+      below += latency.buckets[index],
+      "_bucket",
+    ]),
+    [{ ...labels, le: "+Inf" }, latency.count, "_bucket"],
+    [labels, seconds(latency.totalMs), "_sum"],
+    [labels, latency.count, "_count"],
+  ];
+}
+
+/** The lines of one metric. A sample without a value is left out. */
+function family(name: string, kind: Kind, help: string, samples: Sample[]): string[] {
+  const lines = samples.filter(([, value]) => value !== undefined)
+    .map(([labels, value, suffix = ""]) => `waggle_${name}${suffix}${labelSet(labels)} ${value}`);
+  if (lines.length === 0) return [];
+  return [`# HELP waggle_${name} ${help}`, `# TYPE waggle_${name} ${kind}`, ...lines];
+}
+
+function labelSet(labels: Labels): string {
+  const pairs = Object.entries(labels).map(([name, value]) =>
+    `${name}="${String(value).replace(/["\\]/g, "\\$&").replaceAll("\n", "\\n")}"`
+  );
+  return pairs.length > 0 ? `{${pairs.join(",")}}` : "";
+}
+
+function seconds(time: number | Date | undefined): number | undefined {
+  return time === undefined ? undefined : Number(time) / 1000;
+}
+
+/** The figures that the page and `/metrics` both show. */
+export interface Snapshot {
+  startedAt: Date;
+  traffic: readonly RouteTraffic[];
+  tasks: TaskStatus[];
+  caches: ({ name: string } & Partial<LoadingStats>)[];
+}

@@ -1,0 +1,108 @@
+import assert from "node:assert/strict";
+import { launchChromium } from "../../_tools/browser.ts";
+import { recordingLogger, tempDir, testWith } from "../../_tools/testing.ts";
+import { MemoryCache, readThrough } from "../../cache/mod.ts";
+import { loadConfig } from "../../config/mod.ts";
+import { Scheduler, Task } from "../../task/mod.ts";
+import { createAdmin, createApp } from "../mod.ts";
+
+const MARKUP = `<img src=x onerror="document.title='run'">`;
+
+async function pageOf(parts) {
+  const admin = createAdmin({ authorize: () => true, ...parts });
+  return await (await admin(new Request("http://localhost/"))).text();
+}
+
+Deno.test("each part of the admin page is optional", async () => {
+  const page = await pageOf({});
+  assert.match(page, /Up for/);
+  assert.doesNotMatch(page, /<section/);
+});
+
+Deno.test("the admin shows where each value came from, and masks secrets", async () => {
+  using dir = tempDir({
+    "app.conf": [
+      "greeting = hello",
+      "region = ${REGION}",
+      "[db]",
+      "password = first-secret",
+      "url = postgres://app:second-secret@db/shop",
+    ].join("\n"),
+  });
+  const config = await loadConfig(dir.join("app.conf"), { env: { REGION: "third-secret" } });
+  const page = await pageOf({ config });
+  assert.match(page, /greeting[^]*hello[^]*app\.conf:1[^]*REGION[^]*@db\/shop[^]*app\.conf:5/);
+  assert.doesNotMatch(page, /-secret/);
+});
+
+Deno.test("the admin lists each route with the filters that apply to it", async () => {
+  const app = await createApp();
+  app.filter("/staff/*", "beforeRouter", function requireLogin() {});
+  app.get("/public", (ctx) => ctx.text(""));
+  app.get("/staff/list", (ctx) => ctx.text(""));
+  const rows = (await pageOf({ app })).split("<tr>");
+  assert.match(rows.find((row) => row.includes("/staff/list")), /requireLogin.*beforeRouter/);
+  assert.doesNotMatch(rows.find((row) => row.includes("/public")), /requireLogin/);
+});
+
+Deno.test("the admin shows a cache's hit ratio, and dashes for one without figures", async () => {
+  await using users = readThrough(new MemoryCache(), { load: (key) => key });
+  for (let n = 0; n < 4; n++) await users.get("k");
+  const page = await pageOf({ caches: { users, plain: { has: users.has } } });
+  assert.match(page, /users[^]*"Hit ratio">75\.0%[^]*"Loads">1<[^]*plain[^]*"Hit ratio">–/);
+});
+
+testWith(["chromium"], "the admin page works in a browser", async (t) => {
+  const name = `${MARKUP}\n${"long".repeat(30)}`;
+  await using scheduler = new Scheduler({ backend: "timer", logger: recordingLogger() });
+  const task = new Task(name, "@yearly", () => Promise.reject(new Error(MARKUP)));
+  scheduler.add(task);
+  scheduler.start();
+  const parts = { scheduler, checks: { [MARKUP]: () => Promise.reject(MARKUP) } };
+  const app = await createApp({
+    appName: MARKUP,
+    httpAddr: "127.0.0.1",
+    httpPort: 0,
+    enableAdmin: true,
+    adminPort: 0,
+    admin: parts,
+  });
+  app.mount("/ops/admin", createAdmin({ app, ...parts, password: "sesame" }));
+  await using server = await app.listen();
+  await using browser = await launchChromium();
+  const page = await browser.newPage({
+    httpCredentials: { username: "admin", password: "sesame" },
+  });
+  const complaints = [];
+  page.on("console", (message) => complaints.push(message.text()));
+
+  for (const [index, url] of [server.adminUrl, `${server.url}/ops/admin`].entries()) {
+    await t.step(`the buttons act on the task (${index ? "mounted" : "own port"})`, async () => {
+      await page.goto(url);
+      await page.getByRole("button", { name: "Run now" }).click();
+      await page.locator('[data-label="Runs"]', { hasText: `${index + 1}` }).waitFor();
+      assert.equal(await page.locator("#tasks span.bad").innerText(), MARKUP);
+      await page.getByRole("button", { name: "Pause" }).click();
+      await page.getByText("paused").waitFor();
+      assert.equal(task.status().paused, true);
+      await page.getByRole("button", { name: "Resume" }).click();
+      await page.getByRole("button", { name: "Pause" }).waitFor();
+      assert.equal(task.status().paused, false);
+    });
+  }
+
+  await t.step("names and errors are text", async () => {
+    assert.equal(await page.locator("img").count(), 0);
+    assert.equal(await page.title(), `${MARKUP} · admin`);
+  });
+
+  await t.step("it fits a phone, and follows the colour scheme", async () => {
+    await page.setViewportSize({ width: 360, height: 700 });
+    assert.equal(await page.evaluate("document.documentElement.scrollWidth"), 360);
+    const background = () => page.evaluate("getComputedStyle(document.body).backgroundColor");
+    const light = await background();
+    await page.emulateMedia({ colorScheme: "dark" });
+    assert.notEqual(await background(), light);
+    assert.deepEqual(complaints, []);
+  });
+});

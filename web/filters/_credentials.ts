@@ -1,0 +1,25 @@
+// HTTP Basic credentials, for the `basicAuth` filter and the admin page.
+import { builtin } from "../../_internal/runtime.ts";
+
+const BASIC = /^Basic +([A-Za-z\d+/]+={0,2})$/i;
+
+/** The name and password in a request's `Authorization` header. */
+export function credentialsOf(request: Request): [username: string, password: string] | undefined {
+  const [, encoded = ""] = BASIC.exec(request.headers.get("authorization") ?? "") ?? [];
+  const pair = builtin("node:buffer").Buffer.from(encoded, "base64").toString();
+  const colon = pair.indexOf(":");
+  return colon === -1 ? undefined : [pair.slice(0, colon), pair.slice(colon + 1)];
+}
+
+/** The `WWW-Authenticate` value that asks for credentials. `realm` must be printable ASCII. */
+export function challengeFor(realm: string): string {
+  return `Basic realm="${realm.replace(/["\\]/g, "\\$&")}", charset="UTF-8"`;
+}
+
+/** Compares digests, which have one length, so that the time taken gives nothing away. */
+export function isSameSecret(given: string, expected: string): boolean {
+  const { createHash, timingSafeEqual } = builtin("node:crypto");
+  const digest = (text: string): Uint8Array =>
+    createHash("sha256").update(text.normalize()).digest();
+  return timingSafeEqual(digest(given), digest(expected));
+}

@@ -1,0 +1,58 @@
+import type { Context, Filter } from "../context.ts";
+import { HttpError, invalidArgument } from "../http_error.ts";
+import { challengeFor, credentialsOf, isSameSecret } from "./_credentials.ts";
+
+/** Whom {@linkcode basicAuth} lets in: one user, or whoever `verify` accepts. */
+export interface BasicAuthOptions {
+  /** The one user's name. */
+  username?: string;
+  /** The one user's password, which can't be empty. */
+  password?: string;
+  /** Decides in place of `username` and `password`. It may note the user in `ctx.data`. */
+  verify?: (username: string, password: string, ctx: Context) => boolean | Promise<boolean>;
+  /** The name of what is protected, in ASCII. Default: `"Restricted"`. */
+  realm?: string;
+}
+
+/**
+ * A filter that asks for a name and password, and answers 401 until they are right. The browser
+ * sends them in the clear, so use it over HTTPS.
+ *
+ * @example
+ * ```ts
+ * import { basicAuth, createApp } from "@waggle/kit/web";
+ *
+ * const app = await createApp();
+ * app.filter("/staff/*", "beforeStatic", basicAuth({ username: "ada", password: "open sesame" }));
+ * ```
+ */
+export function basicAuth(options: BasicAuthOptions): Filter {
+  const { realm = "Restricted" } = options;
+  if (/[^ -~]/.test(realm)) throw invalidArgument("basicAuth: realm must be printable ASCII");
+  const challenge = challengeFor(realm);
+  const verify = verifierOf(options);
+
+  function admit(verdict: boolean): void {
+    if (verdict === true) return;
+    throw new HttpError(401, undefined, { headers: { "www-authenticate": challenge } });
+  }
+
+  return (ctx) => {
+    const credentials = credentialsOf(ctx.request);
+    const verdict = credentials !== undefined && verify(...credentials, ctx);
+    return typeof verdict === "boolean" ? admit(verdict) : Promise.resolve(verdict).then(admit);
+  };
+}
+
+function verifierOf(
+  { username, password, verify }: BasicAuthOptions,
+): NonNullable<BasicAuthOptions["verify"]> {
+  if (verify && username === undefined && password === undefined) return verify;
+  if (verify || username === undefined || !password) {
+    throw invalidArgument(
+      "basicAuth: give either a username and a password that isn't empty, or verify",
+    );
+  }
+  if (username.includes(":")) throw invalidArgument("basicAuth: a username can't contain a colon");
+  return (name, secret) => isSameSecret(`${name}:${secret}`, `${username}:${password}`);
+}

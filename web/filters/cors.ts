@@ -1,0 +1,106 @@
+import { type Duration, DURATION_HINT, toMilliseconds } from "../../_internal/duration.ts";
+import { quote } from "../../_internal/logger.ts";
+import { addVary } from "../_responses.ts";
+import type { Context, Filter } from "../context.ts";
+import { invalidArgument } from "../http_error.ts";
+
+/** Which other sites {@linkcode cors} lets in, and what they may do. */
+export interface CorsOptions {
+  /**
+   * The origins that may read responses, such as `"https://app.example.com"` or
+   * `"https://*.example.com"`, or a function that decides. Default: `"*"`, which is all of them.
+   */
+  origin?: string | readonly string[] | ((origin: string, ctx: Context) => boolean);
+  /** Default: GET, HEAD, POST, PUT, PATCH and DELETE. */
+  allowMethods?: readonly string[];
+  /** The request headers that a script may set. Default: whichever it asks for. */
+  allowHeaders?: readonly string[];
+  /** The response headers that a script may read, beside the few that it always can. */
+  exposeHeaders?: readonly string[];
+  /** Whether requests may carry cookies. This needs an `origin` other than `"*"`. */
+  credentials?: boolean;
+  /** How long a browser may keep the answer to a preflight. */
+  maxAge?: Duration;
+}
+
+const METHODS = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"];
+const ORIGIN = /^(?:null|[a-z][a-z\d+.-]*:\/\/(?:\*\.)?[^\s/?#*@]+)$/;
+const SUBDOMAIN = /^[a-z\d_.-]+$/;
+
+/**
+ * A filter that lets scripts on other sites call the app, and answers their preflight requests.
+ *
+ * @example
+ * ```ts
+ * import { cors, createApp } from "@waggle/kit/web";
+ *
+ * const app = await createApp();
+ * app.filter("/api/*", "beforeRouter", cors({ origin: "https://app.example.com", maxAge: "1h" }));
+ * ```
+ */
+export function cors(options: CorsOptions = {}): Filter {
+  const { origin = "*", allowMethods = METHODS, allowHeaders, exposeHeaders, credentials } =
+    options;
+  const allows = typeof origin === "function" ? origin : originTest([origin].flat());
+  if (!allows && credentials) {
+    throw invalidArgument(
+      "cors: credentials would let every site act as the visitor; list the origins",
+    );
+  }
+  const maxAge = options.maxAge === undefined ? undefined : seconds(options.maxAge);
+
+  return (ctx) => {
+    const { headers } = ctx;
+    const asked = ctx.request.headers;
+    const from = asked.get("origin");
+    const isPreflight = ctx.method === "OPTIONS" && from !== null &&
+      asked.has("access-control-request-method");
+    const grant = (name: string, value: string | null | undefined): void => {
+      if (value) headers.set(`access-control-${name}`, value);
+    };
+
+    // Also on a refusal, which a shared cache must not hand to an origin that is allowed.
+    if (allows) addVary(headers, "Origin");
+    // Only `true` counts: the promise of an async function would let everyone in.
+    if (!allows || (from !== null && allows(from, ctx) === true)) {
+      grant("allow-origin", allows ? from : "*");
+      if (credentials) grant("allow-credentials", "true");
+      if (isPreflight) {
+        if (!allowHeaders) addVary(headers, "Access-Control-Request-Headers");
+        const requested = asked.get("access-control-request-headers");
+        grant("allow-headers", allowHeaders?.join(", ") ?? requested);
+        grant("allow-methods", allowMethods.join(", ").toUpperCase());
+        grant("max-age", maxAge);
+      } else {
+        grant("expose-headers", exposeHeaders?.join(", "));
+      }
+    }
+    return isPreflight ? new Response(null, { status: 204 }) : undefined;
+  };
+}
+
+/** Gives `undefined` if every origin is allowed. */
+function originTest(origins: readonly string[]): ((origin: string) => boolean) | undefined {
+  if (origins.includes("*")) return undefined;
+  const patterns = origins.map((origin) => {
+    // Browsers send an origin in lower case, without a slash or the scheme's own port.
+    const pattern = origin.toLowerCase().replace(/\/$/, "")
+      .replace(/^(http:.*):80$|^(https:.*):443$/, "$1$2");
+    if (ORIGIN.test(pattern)) return pattern.split("*");
+    throw invalidArgument(
+      `cors: ${quote(origin)} is not an origin such as "https://*.example.com"`,
+    );
+  });
+  return (origin) =>
+    patterns.some(([start, end]) => {
+      if (end === undefined) return origin === start;
+      const subdomain = origin.slice(start.length, -end.length);
+      return origin.startsWith(start) && origin.endsWith(end) && SUBDOMAIN.test(subdomain);
+    });
+}
+
+function seconds(maxAge: Duration): string {
+  const milliseconds = toMilliseconds(maxAge);
+  if (milliseconds >= 0 && milliseconds < Infinity) return String(Math.ceil(milliseconds / 1000));
+  throw invalidArgument(`cors: maxAge is not a duration: ${DURATION_HINT}`);
+}

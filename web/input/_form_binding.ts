@@ -1,0 +1,118 @@
+// Fills a class from a submitted form or from JSON, for `ctx.bind(User)`.
+import type { FieldIssue } from "../http_error.ts";
+import { dateFromInput } from "./_form_dates.ts";
+import { type Field, fieldsOf, type Kind } from "./_form_fields.ts";
+
+type Outcome = { value: unknown } | { problem: string };
+
+const DECIMAL = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
+const INTEGER = /^[+-]?\d{1,1000}$/;
+
+/** How each kind reads a submitted value, giving `undefined` for one that doesn't fit. */
+const KINDS: Readonly<Record<Kind, { read(value: unknown): unknown; expected: string }>> = {
+  string: { read: (value) => typeof value === "string" ? value : undefined, expected: "text" },
+  number: { read: readNumber, expected: "a number" },
+  bigint: { read: readBigint, expected: "an integer" },
+  boolean: { read: readBoolean, expected: "true or false" },
+  date: { read: (value) => dateFromInput(textOf(value)), expected: "a date" },
+  file: { read: (value) => value instanceof Blob ? value : undefined, expected: "a file" },
+  any: { read: (value) => typeof value === "object" ? undefined : value, expected: "text" },
+};
+
+/** Only the fields of a new `Class` are set, each converted to the type of its initial value. */
+export function bindForm<T extends object>(
+  Class: new () => T,
+  input: unknown,
+): { value: T } | { issues: FieldIssue[] } {
+  if (typeof input !== "object" || input === null || Array.isArray(input)) {
+    return { issues: [{ field: "", message: "Must be an object" }] };
+  }
+  const isForm = input instanceof FormData || input instanceof URLSearchParams;
+  const value = new Class();
+  const issues: FieldIssue[] = [];
+  const fields = fieldsOf(value);
+  for (const field of fields) {
+    const submitted = isForm ? fromForm(input, field) : fromJson(input, field, fields);
+    const outcome = convert(field, submitted);
+    if ("problem" in outcome) issues.push({ field: field.name, message: outcome.problem });
+    // `Reflect.set` passes over a getter that has no setter, where an assignment would throw.
+    else if (outcome.value !== undefined) Reflect.set(value, field.property, outcome.value);
+  }
+  return issues.length > 0 ? { issues } : { value };
+}
+
+/** The values sent for a field, or `undefined` if the request says nothing about it. */
+function fromForm(form: FormData | URLSearchParams, field: Field): unknown[] | undefined {
+  const { name, type, isList, choices } = field;
+  const sent: (string | File)[] = form.getAll(name);
+  // A browser sends nothing for an unchecked box, or for a list with nothing selected.
+  if (sent.length === 0) return type === "checkbox" || (isList && choices) ? [] : undefined;
+  return sent.map((value) => {
+    // A file input that was left alone sends a file without a name.
+    if (typeof value !== "string") return value.name || value.size > 0 ? value : "";
+    return type === "textarea" ? value.replaceAll("\r\n", "\n") : value;
+  });
+}
+
+/** JSON may also use the property's name, which is what `JSON.stringify` writes. */
+function fromJson(json: object, field: Field, fields: readonly Field[]): unknown[] | undefined {
+  const { name, property, isList } = field;
+  const keys = fields.some((other) => other.name === property) ? [name] : [name, property];
+  const key = keys.find((key) => Object.hasOwn(json, key));
+  const value: unknown = key === undefined ? undefined : Reflect.get(json, key);
+  if (value === undefined || value === null) return undefined;
+  return isList && Array.isArray(value) ? value : [value];
+}
+
+/** A `value` of `undefined` keeps the field's initial one. */
+function convert(field: Field, submitted: readonly unknown[] | undefined): Outcome {
+  const { kind, isList, required, choices } = field;
+  const { read, expected } = KINDS[kind];
+  const values = [];
+  for (const item of (isList ? submitted : submitted?.slice(0, 1)) ?? []) {
+    // An empty control holds a value only if the field is text.
+    if (item === "" && kind !== "string") continue;
+    const value = read(item);
+    if (value === undefined) return { problem: `Must be ${expected}` };
+    if (item !== "" && choices?.every((choice) => String(choice.value) !== String(item))) {
+      return { problem: "Must be one of the options" };
+    }
+    values.push(value);
+  }
+
+  const isEmpty = (value: unknown): boolean =>
+    value === "" || (value === false && field.type === "checkbox");
+  if (required && values.every(isEmpty)) return { problem: "Is required" };
+  if (!submitted) return { value: undefined };
+  if (isList) return { value: values };
+  return { value: submitted.length === 0 ? uncheckedValue(kind) : values[0] };
+}
+
+function uncheckedValue(kind: Kind): unknown {
+  return KINDS[kind].read(kind === "string" ? "" : "0");
+}
+
+function textOf(value: unknown): string {
+  return typeof value === "object" ? "" : String(value).trim();
+}
+
+function readNumber(value: unknown): number | undefined {
+  const text = textOf(value);
+  const number = DECIMAL.test(text) ? Number(text) : NaN;
+  // A long ID would silently become its neighbour.
+  const losesDigits = INTEGER.test(text) && !Number.isSafeInteger(number) &&
+    String(number) !== text;
+  return Number.isFinite(number) && !losesDigits ? number : undefined;
+}
+
+function readBigint(value: unknown): bigint | undefined {
+  if (typeof value === "number" && !Number.isSafeInteger(value)) return undefined;
+  const text = textOf(value);
+  return INTEGER.test(text) ? BigInt(text) : undefined;
+}
+
+function readBoolean(value: unknown): boolean | undefined {
+  const text = textOf(value);
+  if (/^(?:on|yes|t|true|1)$/i.test(text)) return true;
+  return /^(?:off|no|f|false|0)$/i.test(text) ? false : undefined;
+}

@@ -1,0 +1,109 @@
+// `app.listen`: opens the ports that the settings ask for, and closes them together.
+import { DURATION_HINT, toMilliseconds } from "../../_internal/duration.ts";
+import { messageOf } from "../../_internal/error.ts";
+import { builtin } from "../../_internal/runtime.ts";
+import { closeOnSignal } from "../../_internal/signals.ts";
+import type { AdminOptions } from "../admin/options.ts";
+import type { App, ListenOptions, Server } from "../app.ts";
+import { HttpError, invalidArgument } from "../http_error.ts";
+import type { Settings } from "../settings.ts";
+import { CLOSE_TIMEOUT, type Listener, serve } from "./_serve.ts";
+
+/** What `listen` needs of an app. */
+export interface Listenable {
+  app: App;
+  /** What the admin page shows, with `enableAdmin`. */
+  admin: AdminOptions;
+  /** Runs once the ports are closed. */
+  onClosed(): Promise<void>;
+}
+
+/** Opens every port, or none. */
+export async function listen(target: Listenable, options: ListenOptions): Promise<Server> {
+  const { fetch, settings } = target.app;
+  const closeTimeout = toMilliseconds(options.closeTimeout ?? CLOSE_TIMEOUT);
+  if (!(closeTimeout >= 0)) {
+    throw invalidArgument(`Bad closeTimeout: ${DURATION_HINT}`);
+  }
+
+  let https: Listener | undefined;
+  let http: Listener | undefined;
+  let admin: Listener | undefined;
+  const closePorts = (): Promise<unknown> =>
+    Promise.all([https, http, admin].map((listener) => listener?.close()));
+  try {
+    if (settings.enableHttps) {
+      const hostname = options.hostname ?? (settings.httpsAddr || settings.httpAddr);
+      const port = options.port ?? settings.httpsPort;
+      https = await serve(fetch, { hostname, port, closeTimeout, tls: await readTls(settings) });
+    }
+    if (settings.enableHttp) {
+      const hostname = options.hostname ?? settings.httpAddr;
+      const port = (https ? undefined : options.port) ?? settings.httpPort;
+      http = await serve(fetch, { hostname, port, closeTimeout });
+    }
+    if (settings.enableAdmin && (https || http)) admin = await listenAdmin(target);
+  } catch (error) {
+    await closePorts();
+    throw error;
+  }
+  const url = (https ?? http)?.url;
+  if (url === undefined) {
+    const message = "There is nothing to listen on: enableHttp and enableHttps are both off";
+    throw new HttpError(500, message, { code: "bad_setting" });
+  }
+
+  let startClosing: () => void;
+  const closed = new Promise<void>((resolve) => startClosing = resolve)
+    .then(closePorts)
+    .then(() => target.onClosed());
+  const close = (): Promise<void> => {
+    ignoreSignals?.();
+    startClosing();
+    return closed;
+  };
+  let cleanUpTime = 0;
+  const ignoreSignals = options.handleSignals === false
+    ? undefined
+    : closeOnSignal(() => close().then(() => cleanUpTime));
+  return {
+    url,
+    httpUrl: http?.url,
+    adminUrl: admin?.url,
+    get closed(): Promise<void> {
+      // A program that waits for this has work to do after it, which a signal must not cut short.
+      cleanUpTime = closeTimeout;
+      return closed;
+    },
+    close,
+    [Symbol.asyncDispose]: close,
+  };
+}
+
+/** Serves an app's admin on `adminAddr` and `adminPort`. */
+async function listenAdmin({ app, admin }: Listenable): Promise<Listener> {
+  const { adminHandler } = await import("../admin/admin.ts");
+  const hostname = app.settings.adminAddr || "127.0.0.1";
+  const handler = adminHandler({ ...admin, app }, hostname);
+  return await serve(handler, { hostname, port: app.settings.adminPort });
+}
+
+async function readTls(settings: Settings): Promise<{ cert: string; key: string }> {
+  const read = async (name: "httpsCertFile" | "httpsKeyFile", label: RegExp): Promise<string> => {
+    const fail = (problem: string, cause?: unknown): HttpError =>
+      new HttpError(500, `${name} ${problem}`, { code: "bad_setting", cause });
+    const path = settings[name];
+    if (path === "") throw fail("is not set, and HTTPS needs it");
+    // Reading it would fail with a message that holds the key.
+    if (path.includes("-----BEGIN")) throw fail("must be the path of a file, not its content");
+    const text = await builtin("node:fs/promises").readFile(path, "utf8").catch((cause) => {
+      throw fail(`can't be read: ${messageOf(cause)}`, cause);
+    });
+    if (!label.test(text)) throw fail(`(${path}) is not in PEM form, or is the other file`);
+    return text.replace(/^\uFEFF/, "");
+  };
+  return {
+    cert: await read("httpsCertFile", /BEGIN CERTIFICATE-/),
+    key: await read("httpsKeyFile", /PRIVATE KEY-/),
+  };
+}

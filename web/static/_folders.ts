@@ -1,0 +1,208 @@
+// Finds the file that a request names under `staticDir`. `_file.ts` sends it.
+import type { Stats } from "node:fs";
+import { readdir, realpath, stat } from "node:fs/promises";
+import { join, sep } from "node:path";
+import { escapeHtml } from "../../_internal/html.ts";
+import { absolutePath, isAbsent, isDenied, namesBelow } from "../../_internal/paths.ts";
+import { mayRead } from "../../_internal/runtime.ts";
+import type { StaticFiles } from "../_services.ts";
+import { HttpError } from "../http_error.ts";
+import type { Settings } from "../settings.ts";
+import { fileResponse } from "./_file.ts";
+
+interface StaticOptions {
+  /** Whether a folder without an `index.html` is listed. */
+  directoryIndex: boolean;
+  /** Whether the case of a prefix matters. That of a file's name is up to the file system. */
+  caseSensitive: boolean;
+}
+
+interface Mount {
+  prefix: readonly string[];
+  root: string;
+}
+
+interface Entry {
+  /** The path with every link resolved. */
+  path: string;
+  stats: Stats;
+}
+
+/** Clients ask for these at the top of a site, so Beego looks for them in every static folder. */
+const SITE_FILES = ["favicon.ico", "robots.txt"];
+
+// Windows also reads `a:b` as a stream of `a`, and ignores a trailing dot or space.
+const NOT_ONE_NAME = sep === "/" ? /[/\\\0]/ : /[/\\\0:]|[. ]$/;
+
+/** Serves the folders of `staticDir`, of which the relative ones are in `base`. */
+export function createStaticFiles(settings: Settings, base: string): StaticFiles {
+  const { staticDir, directoryIndex, routerCaseSensitive: caseSensitive } = settings;
+  const options: StaticOptions = { directoryIndex, caseSensitive };
+  const mounts = Object.entries(staticDir)
+    .map(([prefix, folder]): Mount => ({
+      prefix: (caseSensitive ? prefix : prefix.toLowerCase()).split("/").filter(Boolean),
+      root: absolutePath(folder, base),
+    }))
+    .sort((a, b) => b.prefix.length - a.prefix.length);
+
+  function covers({ prefix }: Mount, segments: readonly string[]): boolean {
+    if (segments.length < prefix.length) return false;
+    for (let i = 0; i < prefix.length; i++) {
+      if (prefix[i] !== (caseSensitive ? segments[i] : segments[i].toLowerCase())) return false;
+    }
+    return true;
+  }
+
+  async function serve(
+    request: Request,
+    segments: readonly string[],
+  ): Promise<Response | undefined> {
+    for (const mount of mounts) {
+      const response = covers(mount, segments)
+        ? await serveFrom(mount, request, segments, options)
+        : await serveSiteFile(mount, request, segments, options);
+      if (response) return response;
+    }
+    return undefined;
+  }
+
+  // Every request of the app comes through here, so a miss allocates nothing.
+  return (request, segments) => {
+    for (const mount of mounts) {
+      if (!covers(mount, segments) && !isSiteFile(segments)) continue;
+      const { method } = request;
+      return method === "GET" || method === "HEAD" ? serve(request, segments) : undefined;
+    }
+    return undefined;
+  };
+}
+
+function isSiteFile(segments: readonly string[]): boolean {
+  return segments.length === 1 && SITE_FILES.includes(segments[0]);
+}
+
+async function serveSiteFile(
+  { root }: Mount,
+  request: Request,
+  segments: readonly string[],
+  { caseSensitive }: StaticOptions,
+): Promise<Response | undefined> {
+  // A browser asks unbidden, which must not make Deno prompt in an app that serves no files.
+  if (!isSiteFile(segments) || !mayRead(root)) return undefined;
+  const entry = await locate(root, segments, caseSensitive);
+  return entry?.stats.isFile() ? await send(request, entry, segments) : undefined;
+}
+
+async function serveFrom(
+  { prefix, root }: Mount,
+  request: Request,
+  segments: readonly string[],
+  { caseSensitive, directoryIndex }: StaticOptions,
+): Promise<Response | undefined> {
+  const names = segments.slice(prefix.length);
+  const entry = await locate(root, names, caseSensitive);
+  if (entry?.stats.isFile()) return await send(request, entry, segments);
+  if (!entry?.stats.isDirectory()) return undefined;
+
+  const indexNames = [...names, "index.html"];
+  const found = await locate(root, indexNames, caseSensitive);
+  const index = found?.stats.isFile() ? found : undefined;
+  if (!index && !directoryIndex) {
+    // A folder served at "/" shares its paths with the routes, and must not hide them.
+    if (prefix.length === 0) return undefined;
+    throw new HttpError(403);
+  }
+
+  const url = new URL(request.url);
+  if (!url.pathname.endsWith("/")) return redirectToSlash(request, segments, url.search);
+  if (index) return await send(request, index, indexNames);
+
+  const children = [];
+  for (const name of await unlessUnreadable(readdir(entry.path)) ?? []) {
+    const child = await locate(root, [...names, name], caseSensitive);
+    if (child?.stats.isDirectory()) children.push({ name, isFolder: true });
+    else if (child?.stats.isFile()) children.push({ name, isFolder: false });
+  }
+  return listingResponse(request, segments, children);
+}
+
+/** Relative links need the slash. The segments, unlike the raw path, can't spell `//host`. */
+function redirectToSlash(request: Request, segments: readonly string[], search: string): Response {
+  const names = segments.map((name) => `${encodeURIComponent(name)}/`);
+  // Under a mount or a proxy's prefix, the client's path starts with more than the app sees.
+  const isPrefixed = request.headers.has("x-forwarded-prefix");
+  const path = isPrefixed ? `./${names.at(-1) ?? ""}` : `/${names.join("")}`;
+  return new Response(null, { status: 302, headers: { location: path + search } });
+}
+
+function send(
+  request: Request,
+  { path }: Entry,
+  names: readonly string[],
+): Promise<Response | undefined> {
+  return unlessUnreadable(fileResponse(request, path, names[names.length - 1]));
+}
+
+/** Finds what `names` lead to, if that is inside `root` and may be served. */
+async function locate(
+  root: string,
+  names: readonly string[],
+  caseSensitive: boolean,
+): Promise<Entry | undefined> {
+  if (!names.every(isPublicName)) return undefined;
+  // The root is resolved each time: a deployment may point a link at a new release.
+  const [realRoot, path] = await unlessUnreadable(
+    Promise.all([realpath(root), realpath(join(root, ...names))]),
+  ) ?? [];
+  if (realRoot === undefined || path === undefined) return undefined;
+  const realNames = namesBelow(realRoot, path);
+  if (!realNames?.every(isPublicName)) return undefined;
+  if (caseSensitive && differsOnlyInCase(names.join("/"), realNames.join("/"))) return undefined;
+  const stats = await unlessUnreadable(stat(path));
+  return stats && { path, stats };
+}
+
+function isPublicName(name: string): boolean {
+  return (!name.startsWith(".") || name === ".well-known") && !NOT_ONE_NAME.test(name);
+}
+
+/** On macOS and Windows, `/static/PRIVATE/a` would otherwise pass a filter on `/static/private/*`. */
+function differsOnlyInCase(asked: string, real: string): boolean {
+  return asked !== real && asked.toLowerCase() === real.toLowerCase();
+}
+
+async function unlessUnreadable<T>(operation: Promise<T>): Promise<T | undefined> {
+  try {
+    return await operation;
+  } catch (error) {
+    if (isAbsent(error) || isDenied(error)) return undefined;
+    throw error;
+  }
+}
+
+/** The page that `directoryIndex` shows for a folder. */
+function listingResponse(
+  request: Request,
+  segments: readonly string[],
+  children: readonly { name: string; isFolder: boolean }[],
+): Response {
+  const title = escapeHtml(`Index of /${segments.map((name) => `${name}/`).join("")}`);
+  const items = children
+    .toSorted((a, b) => a.name < b.name ? -1 : 1)
+    .map(({ name, isFolder }) => {
+      const slash = isFolder ? "/" : "";
+      const href = escapeHtml(encodeURIComponent(name));
+      return `<li><a href="${href}${slash}">${escapeHtml(name)}${slash}</a></li>`;
+    });
+  const page = [
+    "<!doctype html>",
+    '<meta name="viewport" content="width=device-width, initial-scale=1">',
+    '<meta name="color-scheme" content="light dark">',
+    `<title>${title}</title>`,
+    `<h1>${title}</h1>`,
+    `<ul>\n${items.join("\n")}\n</ul>\n`,
+  ].join("\n");
+  return new Response(request.method === "HEAD" ? null : page, {
+    headers: { "content-type": "text/html; charset=utf-8" },
+  });
+}

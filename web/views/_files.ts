@@ -1,0 +1,113 @@
+// Reads the files of one view path, from a folder or from memory.
+import { readdirSync, readFileSync, realpathSync, type Stats, statSync } from "node:fs";
+import { join, posix } from "node:path";
+import { messageOf } from "../../_internal/error.ts";
+import { quote } from "../../_internal/logger.ts";
+import { isAbsent, namesBelow } from "../../_internal/paths.ts";
+import type { ViewSource } from "../settings.ts";
+import { TemplateError } from "../template/mod.ts";
+
+/** Names are relative to the root, with `/` between folders, as `viewName` gives them. */
+export interface ViewFiles {
+  /** The extensions that make a file a view, each with its dot. */
+  readonly extensions: readonly string[];
+  /** The names of all views, sorted. */
+  list(): string[];
+  /** The text of a view, or `undefined` if there is none of that name. */
+  read(name: string): string | undefined;
+  /** Where a view is or would be, for a message. */
+  locationOf(name: string): string;
+}
+
+/** The plain form of a view's path, or `undefined` if it leads out of the root. */
+export function viewName(path: string): string | undefined {
+  const name = posix.normalize(`./${path.replaceAll("\\", "/")}`);
+  return name === ".." || name.startsWith("../") || name.includes("\0") ? undefined : name;
+}
+
+export function hasExtension(name: string, extensions: readonly string[]): boolean {
+  return extensions.some((extension) => name.endsWith(extension));
+}
+
+/** Whatever their extensions, all the entries are views: the map was written for that. */
+export function memoryFiles(
+  label: string,
+  sources: Exclude<ViewSource, string | URL>,
+  extensions: readonly string[],
+): ViewFiles {
+  const texts = new Map<string, string>();
+  const entries: Iterable<[string, unknown]> = sources instanceof Map
+    ? sources
+    : Object.entries(sources);
+  for (const [path, text] of entries) {
+    const name = viewName(path);
+    if (name === undefined || typeof text !== "string") {
+      const rule = "needs a name inside the view path, and a string as its source";
+      throw new TemplateError("invalid_argument", `The view ${quote(path)} ${rule}`);
+    }
+    texts.set(name, text);
+  }
+  return {
+    extensions,
+    list: () => [...texts.keys()].sort(),
+    read: (name) => texts.get(name),
+    locationOf: (name) => `${label}/${name}`,
+  };
+}
+
+/** Hidden files, and links that lead out of `root`, are not views. */
+export function folderFiles(root: string, extensions: readonly string[]): ViewFiles {
+  const realRoot = attempt(root, () => realpathSync(root));
+
+  function locate(name: string): { path: string; stats: Stats } | undefined {
+    if (realRoot === undefined || /(?:^|\/)\./.test(name)) return undefined;
+    return attempt(join(root, name), () => {
+      const path = realpathSync(join(realRoot, name));
+      return namesBelow(realRoot, path) && { path, stats: statSync(path) };
+    });
+  }
+
+  function* walk(folder: string, ancestors: readonly string[]): Generator<string> {
+    const found = locate(folder);
+    if (!found?.stats.isDirectory() || ancestors.includes(found.path)) return;
+    for (const child of attempt(found.path, () => readdirSync(found.path)) ?? []) {
+      const name = posix.join(folder, child);
+      if (hasExtension(name, extensions) && locate(name)?.stats.isFile()) yield name;
+      else yield* walk(name, [...ancestors, found.path]);
+    }
+  }
+
+  return {
+    extensions,
+    list: () => [...walk("", [])].sort(),
+    read(name): string | undefined {
+      const found = hasExtension(name, extensions) ? locate(name) : undefined;
+      if (!found?.stats.isFile()) return undefined;
+      return attempt(found.path, () => decode(readFileSync(found.path)));
+    },
+    locationOf: (name) => join(root, name),
+  };
+}
+
+export function isFolder(path: string): boolean {
+  return attempt(path, () => statSync(path).isDirectory()) ?? false;
+}
+
+/** Reads UTF-8, or the UTF-16 that Windows tools save, and drops the byte-order mark. */
+function decode(bytes: Uint8Array): string {
+  let encoding = "utf-8";
+  if (bytes[0] === 0xff && bytes[1] === 0xfe) encoding = "utf-16le";
+  if (bytes[0] === 0xfe && bytes[1] === 0xff) encoding = "utf-16be";
+  return new TextDecoder(encoding).decode(bytes);
+}
+
+/** Runs a file system call on `path`, and gives `undefined` if nothing is there. */
+function attempt<T>(path: string, operation: () => T): T | undefined {
+  try {
+    return operation();
+  } catch (cause) {
+    if (isAbsent(cause)) return undefined;
+    const message = `Can't read views at ${quote(path)}: ${messageOf(cause)}`;
+    throw new TemplateError("unreadable", message, { cause });
+  }
+}
