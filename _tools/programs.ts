@@ -1,6 +1,5 @@
 // Finds the outside programs that tests need, and runs them as child processes.
 import { existsSync } from "node:fs";
-import { type AddressInfo, createServer } from "node:net";
 import { delimiter, join } from "node:path";
 import process from "node:process";
 import { setTimeout as delay } from "node:timers/promises";
@@ -33,14 +32,29 @@ export function missing(programs: Program[]): string | undefined {
   return absent.map((program) => `needs ${program}: ${INSTALL[program]}`).join("; ") || undefined;
 }
 
-/** A loopback port that is free now. */
+// The system hands out ports from 32768 up, to outgoing connections and to servers on port 0.
+const FIRST_PORT = 12_000;
+const PORT_COUNT = 10_000;
+const reservations: Deno.Listener[] = [];
+
+/**
+ * A loopback port that is free, and that no other test takes while this process lives. So a server
+ * can restart on it, and a test can count on nothing answering there.
+ */
 export function freePort(): Promise<number> {
-  return new Promise((resolve, reject) => {
-    const server = createServer().on("error", reject).listen(0, "127.0.0.1", () => {
-      const { port } = server.address() as AddressInfo;
-      server.close(() => resolve(port));
-    });
-  });
+  const listen = (port: number): Deno.Listener => Deno.listen({ hostname: "127.0.0.1", port });
+  for (let tries = 0; tries < PORT_COUNT; tries++) {
+    const port = FIRST_PORT + Math.floor(Math.random() * PORT_COUNT);
+    try {
+      // Whichever process listens on `port + PORT_COUNT` owns `port`.
+      reservations.push(listen(port + PORT_COUNT));
+      listen(port).close();
+      return Promise.resolve(port);
+    } catch (error) {
+      if (!(error instanceof Deno.errors.AddrInUse)) return Promise.reject(error);
+    }
+  }
+  return Promise.reject(new Error(`No port from ${FIRST_PORT} up is free`));
 }
 
 /** Polls until `check` gives something truthy, and returns it. A throw counts as "not yet". */
