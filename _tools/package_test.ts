@@ -1,43 +1,13 @@
-// Installs the package as users do, in folders outside the checkout, and runs it there.
+// Installs the npm tarball as users do, in a folder outside the checkout, and runs it there.
 import assert from "node:assert/strict";
-import { cpSync, existsSync, readFileSync, realpathSync, writeFileSync } from "node:fs";
+import { cpSync, readFileSync, realpathSync } from "node:fs";
 import { join } from "node:path";
-import { pathToFileURL } from "node:url";
 import { run } from "./programs.ts";
 import { startEtcd, startRedis } from "./servers.ts";
-import { tempDir, testWith } from "./testing.ts";
+import { clone, NPM_INSTALL, npmProject, SERVICE_OUTPUT, tsc } from "./testdata/projects.ts";
+import { testWith } from "./testing.ts";
 
 const root = join(import.meta.dirname, "..");
-const SERVICE_OUTPUT = /page = "<p>Hello, &lt;Ada&gt;"\nloads = 1\n/;
-const NPM_INSTALL = ["install", "--no-audit", "--no-fund", "--prefer-offline"];
-
-/** A fresh repository that holds the checkout as it is now, committed or not. */
-async function clone() {
-  const dir = tempDir();
-  const listed = await run("git", ["ls-files", "-z", "-co", "--exclude-standard"], { cwd: root });
-  for (const name of listed.split("\0").filter((name) => name && existsSync(join(root, name)))) {
-    cpSync(join(root, name), dir.join(name));
-  }
-  const identity = ["-c", "user.name=test", "-c", "user.email=test@example.com"];
-  for (const args of [["init"], ["add", "."], [...identity, "commit", "-m", "Snapshot"]]) {
-    await run("git", args, { cwd: dir.path });
-  }
-  return dir;
-}
-
-/** A user's project, which holds the conformance suite and the small service. */
-function project(files) {
-  const dir = tempDir(files);
-  cpSync(join(root, "_tools/conformance"), dir.path, { recursive: true });
-  cpSync(join(root, "_tools/vectors"), dir.join("vectors"), { recursive: true });
-  return { ...dir, run: (command, ...args) => run(command, args, { cwd: dir.path }) };
-}
-
-const npmProject = () => project({ "package.json": '{ "type": "module" }' });
-
-/** Checks types, the package's own too, and compiles the TypeScript files to JavaScript. */
-const tsc = (user, ...args) =>
-  user.run("npx", "tsc", "--strict", "--module", "nodenext", "--target", "es2022", ...args);
 
 testWith(["git", "npm", "node", "bun", "redis-server", "etcd"], "the npm tarball", async (t) => {
   using source = await clone();
@@ -58,8 +28,10 @@ testWith(["git", "npm", "node", "bun", "redis-server", "etcd"], "the npm tarball
 
   await t.step("has types that check with the web's types alone, or with Node's", async () => {
     const files = ["types.ts", "service.ts"];
-    await tsc(user, "--lib", "esnext,dom", "--typeRoots", "none", ...files);
-    await tsc(user, "--lib", "es2022", "--types", "node", ...files);
+    await Promise.all([
+      tsc(user, "--lib", "esnext,dom", "--typeRoots", "none", "--outDir", "web-types", ...files),
+      tsc(user, "--lib", "es2022", "--types", "node", ...files),
+    ]);
   });
 
   await using redis = await startRedis();
@@ -87,22 +59,4 @@ testWith(["git", "npm", "node", "bun", "redis-server", "etcd"], "the npm tarball
       );
     });
   }
-});
-
-testWith(["git", "npm", "node"], "npm installs the package from a git URL", async () => {
-  using source = await clone();
-  using user = npmProject();
-  await user.run("npm", ...NPM_INSTALL, `git+${pathToFileURL(source.path)}`, "typescript@5.9");
-  await tsc(user, "--lib", "esnext,dom", "--typeRoots", "none", "service.ts");
-  assert.match(await user.run("node", "service.js"), SERVICE_OUTPUT);
-});
-
-testWith(["git"], "a Deno project links a clone", async () => {
-  using source = await clone();
-  using user = project({});
-  const { version } = JSON.parse(readFileSync(source.join("deno.json"), "utf8"));
-  const imports = { "@waggle/kit": `jsr:@waggle/kit@^${version}` };
-  writeFileSync(user.join("deno.json"), JSON.stringify({ links: [source.path], imports }));
-  const args = ["run", "--check", "--allow-net=127.0.0.1", "service.ts"];
-  assert.match(await user.run(Deno.execPath(), ...args), SERVICE_OUTPUT);
 });
