@@ -1,0 +1,119 @@
+// Runs a TypeScript script that imports the checkout's source, on Deno, Node and Bun.
+//
+// Deno runs the script as it is. Node 20 can't run TypeScript, so Node and Bun get a bundle, made
+// once per script and process. The npm packages of `deno.json` stay out of the bundle and are linked
+// into a `node_modules` beside it: each runtime picks its own entry point of a package, as it does
+// for users, and what the source imports lazily is still loaded lazily.
+import { cpSync, readFileSync } from "node:fs";
+import { join, parse } from "node:path";
+import { fileURLToPath } from "node:url";
+import { type Child, run, start } from "./programs.ts";
+import { tempDir, testWith } from "./testing.ts";
+
+export const RUNTIMES = ["deno", "node", "bun"] as const;
+
+export type Runtime = typeof RUNTIMES[number];
+
+export interface ScriptOptions {
+  /** The script reads these from `process.argv.slice(2)`. */
+  args?: string[];
+  env?: Record<string, string>;
+  /** In a bundle `import.meta.url` names a temporary file, so find other files from here. */
+  cwd?: string;
+  /** Flags for `deno run`. Default: `["-A"]`. */
+  denoFlags?: string[];
+}
+
+export interface ScriptServer extends Child {
+  runtime: Runtime;
+  /** Such as `http://127.0.0.1:41234`, with no slash at the end. */
+  url: string;
+  port: number;
+}
+
+const root = fileURLToPath(new URL("..", import.meta.url));
+const config = join(root, "deno.json");
+
+/** A temporary project with the locked npm packages, which lasts until the process ends. */
+async function installPackages(): Promise<string> {
+  const dir = tempDir({ "package.json": '{ "type": "module" }' });
+  addEventListener("unload", dir[Symbol.dispose]);
+  for (const name of ["deno.json", "deno.lock"]) cpSync(join(root, name), dir.join(name));
+  await run(Deno.execPath(), ["install", "--quiet", "--node-modules-dir=auto"], { cwd: dir.path });
+  return dir.path;
+}
+
+let project: Promise<string> | undefined;
+const bundles = new Map<string, Promise<string>>();
+
+async function bundle(script: string): Promise<string> {
+  const folder = `bundle-${bundles.size}`;
+  const outdir = join(await (project ??= installPackages()), folder);
+  const imports: Record<string, string> = JSON.parse(readFileSync(config, "utf8")).imports;
+  const externals = Object.keys(imports)
+    .filter((name) => imports[name].startsWith("npm:"))
+    .map((name) => `--external=${name}`);
+  const flags = ["--quiet", "--config", config, "--code-splitting", "--keep-names", ...externals];
+  await run(Deno.execPath(), ["bundle", ...flags, "--outdir", outdir, script]);
+  return join(outdir, `${parse(script).name}.js`);
+}
+
+/** Starts `script`, which must not use the `Deno` global or `import.meta.main`, on one runtime. */
+export async function startOn(
+  runtime: Runtime,
+  script: URL,
+  { args = [], denoFlags = ["-A"], ...options }: ScriptOptions = {},
+): Promise<Child> {
+  const path = fileURLToPath(script);
+  if (runtime === "deno") {
+    const flags = ["--quiet", "--config", config, ...denoFlags];
+    return start(Deno.execPath(), ["run", ...flags, path, ...args], options);
+  }
+  const bundled = bundles.get(path) ?? bundle(path);
+  bundles.set(path, bundled);
+  return start(runtime, [await bundled, ...args], options);
+}
+
+/** Starts a script that listens on port 0 of 127.0.0.1, and waits until it prints its URL. */
+export async function serveOn(
+  runtime: Runtime,
+  script: URL,
+  options?: ScriptOptions,
+): Promise<ScriptServer> {
+  const child = await startOn(runtime, script, options);
+  try {
+    // The last character shows that the whole port has arrived.
+    const [, url, port] = await child.waitFor(/(https?:\/\/127\.0\.0\.1:(\d+))\D/);
+    return { ...child, runtime, url, port: Number(port) };
+  } catch (error) {
+    await child.kill();
+    throw error;
+  }
+}
+
+/**
+ * One test for each runtime, with a server of its own that is killed afterwards. Cases that can
+ * share a server are cheapest as steps of `t`.
+ *
+ * ```ts ignore
+ * // testdata/hello.ts ends with:
+ * //   console.log((await app.listen({ hostname: "127.0.0.1", port: 0 })).url);
+ * const script = new URL("testdata/hello.ts", import.meta.url);
+ * testOnEachRuntime("a page is served", script, async ({ url }) => {
+ *   assert.equal(await (await fetch(url)).text(), "hi");
+ * });
+ * ```
+ */
+export function testOnEachRuntime(
+  name: string,
+  script: URL,
+  fn: (server: ScriptServer, t: Deno.TestContext) => void | Promise<void>,
+  options?: ScriptOptions,
+): void {
+  for (const runtime of RUNTIMES) {
+    testWith(runtime === "deno" ? [] : [runtime], `${name}: ${runtime}`, async (t) => {
+      await using server = await serveOn(runtime, script, options);
+      await fn(server, t);
+    });
+  }
+}
