@@ -1,0 +1,112 @@
+// `deno task test [files or folders] [flags of deno test]`: runs several test files at a time.
+//
+// Each file gets a process of its own. `deno test --parallel` uses threads, so a test that sets an
+// environment variable such as DENO_DEPLOYMENT_ID would change what the tests beside it see.
+import { existsSync, readdirSync, statSync } from "node:fs";
+import { availableParallelism } from "node:os";
+import { join, relative, resolve } from "node:path";
+import { fileURLToPath } from "node:url";
+import { start } from "./programs.ts";
+
+/** These start first, so that the run doesn't end with one of them alone. Add any that takes 15 s. */
+const SLOW = [
+  "_tools/package_test.ts",
+  "task/_deno_cron_test.ts", // Waits for the next full minute.
+  "_tools/package_clone_test.ts",
+  "_tools/docs_test.ts",
+  "task/_replicas_test.ts",
+  "_tools/bundle_test.ts",
+  "_tools/layout_test.ts",
+  "cache/redis_test.ts",
+  "cache/cache_test.ts",
+  "cache/_lock_test.ts",
+  "task/_slots_test.ts",
+];
+const DENO_TEST = ["test", "-A", "--no-check"];
+const FILE_LIMIT_MS = 600_000;
+
+const root = fileURLToPath(new URL("..", import.meta.url));
+
+/** The file itself, or the test files below a folder. */
+function testFiles(path: string): string[] {
+  if (!statSync(path).isDirectory()) return [relative(root, resolve(path))];
+  return readdirSync(path, { withFileTypes: true })
+    .filter((entry) =>
+      entry.isDirectory()
+        ? !/^(\..*|node_modules|dist)$/.test(entry.name)
+        : /(^|[_.])test\.m?[jt]sx?$/.test(entry.name)
+    )
+    .flatMap(({ name }) => testFiles(join(path, name)));
+}
+
+/** Tells paths from flags. A flag's value follows `=`, though that of `--filter` may stand apart. */
+function parseArgs(args: string[]): { paths: string[]; flags: string[] } {
+  const isFlag = (arg: string, at: number): boolean =>
+    arg.startsWith("-") || args[at - 1] === "--filter";
+  return { paths: args.filter((arg, at) => !isFlag(arg, at)), flags: args.filter(isFlag) };
+}
+
+const secondsSince = (began: number): string =>
+  `${((performance.now() - began) / 1000).toFixed(1)} s`;
+
+/** Prints a line for each file, and the whole output of those that fail. Returns the exit code. */
+async function runAll(files: string[], flags: string[], jobs: number): Promise<number> {
+  const rank = (file: string): number => SLOW.includes(file) ? SLOW.indexOf(file) : SLOW.length;
+  const queue = files.toSorted().sort((a, b) => rank(a) - rank(b));
+  const began = performance.now();
+  const totals = { passed: 0, failed: 0, ignored: 0 };
+  const failures: string[] = [];
+
+  async function runFile(file: string): Promise<void> {
+    const began = performance.now();
+    const child = start(Deno.execPath(), [...DENO_TEST, ...flags, file], { cwd: root });
+    const limit = setTimeout(() => {
+      console.log(`${file} hangs, and is killed. It printed:\n${child.output()}`);
+      child.signal("SIGKILL");
+    }, FILE_LIMIT_MS);
+    const status = await child.exited.finally(() => clearTimeout(limit));
+    const output = child.output();
+    const summary = output.match(/^(ok|FAILED) \| \d+ passed.*/gm)?.at(-1) ?? "";
+    for (const kind of ["passed", "failed", "ignored"] as const) {
+      totals[kind] += Number(summary.match(`(\\d+) ${kind}`)?.[1] ?? 0);
+    }
+    console.log(`${status === 0 ? "ok    " : "FAILED"} ${file} (${secondsSince(began)})`);
+    if (status === 0) {
+      // The name of a skipped test says which program to install.
+      for (const line of output.match(/^.* \.\.\. ignored/gm) ?? []) console.log(`       ${line}`);
+    } else {
+      failures.push(file);
+      console.log(`${output}\n${file} ended with ${status}\n`);
+    }
+  }
+
+  await Promise.all(Array.from({ length: jobs }, async () => {
+    for (let file; (file = queue.shift());) await runFile(file);
+  }));
+  const counts = Object.entries(totals).map(([kind, count]) => `${count} ${kind}`).join(" | ");
+  const verdict = failures.length > 0 ? "FAILED" : "ok";
+  console.log(`\n${verdict} | ${files.length} files | ${counts} (${secondsSince(began)})`);
+  if (failures.length > 0) console.log(`To run them again: deno task test ${failures.join(" ")}`);
+  return failures.length > 0 ? 1 : 0;
+}
+
+/** Leaves the terminal to `deno test`, which shows each test as it runs. */
+async function runOne(file: string, flags: string[]): Promise<number> {
+  const args = [...DENO_TEST, ...flags, file];
+  return (await new Deno.Command(Deno.execPath(), { args, cwd: root }).spawn().status).code;
+}
+
+function fail(message: string): never {
+  console.error(`error: ${message}`);
+  Deno.exit(1);
+}
+
+const { paths, flags } = parseArgs(Deno.args);
+const absent = paths.find((path) => !existsSync(path));
+if (absent !== undefined) fail(`There is no file or folder "${absent}"`);
+const files = [...new Set((paths.length > 0 ? paths : [root]).flatMap(testFiles))];
+if (files.length === 0) fail(`There is no test file in ${paths.join(", ")}`);
+// More jobs than cores, since many tests wait for a server or a timer.
+const jobs = Number(Deno.env.get("DENO_JOBS") ?? 3 * availableParallelism());
+if (!Number.isInteger(jobs) || jobs < 1) fail("DENO_JOBS must be a whole number from 1 up");
+Deno.exit(await (files.length === 1 ? runOne(files[0], flags) : runAll(files, flags, jobs)));
