@@ -57,9 +57,14 @@ export const settle = () => new Promise((resolve) => setImmediate(resolve));
 
 export const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
 
+// Never connected. `createClient` builds a class, which takes 50 ms; `duplicate` reuses this one's.
+let template;
+
 /** Runs one command on a connection of its own. */
 export async function command(url, ...args) {
-  const client = createClient({ url, socket: { reconnectStrategy: false } }).on("error", () => {});
+  template ??= createClient();
+  const client = template.duplicate({ url, socket: { reconnectStrategy: false } });
+  client.on("error", () => {});
   await client.connect();
   try {
     return await client.sendCommand(args.map(String));
