@@ -8,11 +8,11 @@ import { join, relative, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { start } from "./programs.ts";
 
-/** These start first, so that the run doesn't end with one of them alone. Add any that takes 15 s. */
+/** These start first, so that the run doesn't end with one of them alone. Add any that takes 20 s. */
 const SLOW = [
-  "_tools/package_test.ts",
   "task/_deno_cron_test.ts", // Waits for the next full minute.
   "_tools/package_clone_test.ts",
+  "_tools/package_test.ts",
   "_tools/docs_test.ts",
   "task/_replicas_test.ts",
   "_tools/bundle_test.ts",
@@ -21,6 +21,9 @@ const SLOW = [
   "cache/cache_test.ts",
   "cache/_lock_test.ts",
   "task/_slots_test.ts",
+  "examples/blog/blog_test.ts",
+  "config/etcd_source_test.ts",
+  "config/config_test.ts",
 ];
 const DENO_TEST = ["test", "-A", "--no-check"];
 const FILE_LIMIT_MS = 600_000;

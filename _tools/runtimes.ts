@@ -58,7 +58,10 @@ async function bundle(script: string): Promise<string> {
   return join(outdir, `${parse(script).name}.js`);
 }
 
-/** Starts `script`, which must not use the `Deno` global or `import.meta.main`, on one runtime. */
+/**
+ * Starts `script` on one runtime. Only its types are stripped, so it must do without what Node 20
+ * lacks, such as `using`, `import.meta.main` and the `Deno` global.
+ */
 export async function startOn(
   runtime: Runtime,
   script: URL,
