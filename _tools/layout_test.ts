@@ -99,7 +99,7 @@ Deno.test("the root exports everything that the areas do", async () => {
 });
 
 Deno.test("what is published is the source in use, the README and the licence", async () => {
-  const listing = await deno("publish", "--dry-run", "--allow-dirty");
+  const listing = await deno("publish", "--dry-run", "--allow-dirty", "--no-check");
   const published = listing.match(/file:\S+(?= \()/g).map(pathOf);
   const source = modules.map(({ specifier }) => pathOf(specifier));
   assert.deepEqual(published.sort(), [...source, "LICENSE", "README.md", "deno.json"].sort());
