@@ -1,7 +1,14 @@
 // What the web core must know of the global config, to load the config code only if there is one.
+import { optionalEnv } from "./runtime.ts";
 
-/** The files that the global config reads by default, in the order in which they are tried. */
-export const GLOBAL_CONFIG_PATHS: readonly string[] = ["conf/app.conf", "config/app.conf"];
+/**
+ * The files that the global config may read by default; it reads the first that exists. As in
+ * Beego, `BEEGO_RUNMODE=prod` puts `conf/prod.app.conf` in the place of `conf/app.conf`.
+ */
+export function globalConfigPaths(): string[] {
+  const runMode = optionalEnv("BEEGO_RUNMODE");
+  return [...runMode ? [`conf/${runMode}.app.conf`] : [], "conf/app.conf", "config/app.conf"];
+}
 
 let hasSource = false;
 

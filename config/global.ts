@@ -1,6 +1,6 @@
 import {
-  GLOBAL_CONFIG_PATHS as PATHS,
   globalConfigHasSource,
+  globalConfigPaths,
   noteGlobalConfigSource,
 } from "../_internal/global_config.ts";
 import { FileLayer } from "./_file_layer.ts";
@@ -22,7 +22,7 @@ function adopt(sources: Sources): Sources {
 
 function readDefaultFile(): Sources | undefined {
   const context = contextOf({}, () => store.changed());
-  for (const path of PATHS) {
+  for (const path of globalConfigPaths()) {
     try {
       const layer = FileLayer.fromFile(fileName(path), confSyntax(), context);
       return adopt({ ...context, layers: [layer] });
@@ -39,7 +39,7 @@ function readDefaultFile(): Sources | undefined {
 function emptySources(): Sources {
   const context = contextOf({}, () => store.changed());
   context.logger.warn(
-    `The global config is empty: neither ${PATHS.join(" nor ")} can be read. ` +
+    `The global config is empty: neither ${globalConfigPaths().join(" nor ")} can be read. ` +
       "Add one (under Deno, with --allow-read), or call initGlobalConfig.",
   );
   return { ...context, layers: [FileLayer.fromText("", confSyntax(), context)] };

@@ -1,7 +1,7 @@
 // Decides which optional parts an app needs, and loads them. The core reaches them nowhere else,
 // apart from the server and the admin, which `listen` loads.
 import { codeOf, messageOf } from "../_internal/error.ts";
-import { GLOBAL_CONFIG_PATHS, globalConfigHasSource } from "../_internal/global_config.ts";
+import { globalConfigHasSource, globalConfigPaths } from "../_internal/global_config.ts";
 import { lazy } from "../_internal/lazy.ts";
 import { type Logger, oneLine, quote } from "../_internal/logger.ts";
 import { currentDirectory, lookFor, mayAskToRead, mayRead } from "../_internal/runtime.ts";
@@ -101,10 +101,10 @@ async function loadStaticFiles(settings: Settings, base: string): Promise<Static
 /** The global config, if it has a source. The config code is loaded only if it may have one. */
 export async function findConfig(logger: Logger): Promise<Config | undefined> {
   const doWithout = (refusal: unknown): undefined => {
-    const problem = `Can't look for ${GLOBAL_CONFIG_PATHS[0]}: ${oneLine(messageOf(refusal))}`;
+    const problem = `Can't look for ${globalConfigPaths()[0]}: ${oneLine(messageOf(refusal))}`;
     logger.warn(`${problem}. The app starts with its options and the default settings`);
   };
-  const looks = globalConfigHasSource() ? undefined : GLOBAL_CONFIG_PATHS.map(lookFor);
+  const looks = globalConfigHasSource() ? undefined : globalConfigPaths().map(lookFor);
   if (looks && !looks.some(({ found }) => found)) {
     // Under Deno's own permissions, a program says by its flags whether it has files to read.
     const refused = looks.find(({ refusal }) => refusal && refusal.name !== "NotCapable");
