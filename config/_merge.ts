@@ -1,20 +1,34 @@
 // Lays one tree over another: sections merge, and everything else replaces.
 import { append, dottedNames, find, spellingsOf } from "./_lookup.ts";
-import { isIndex, type List, type Node, originOf, OWN_VALUE, type Table, table } from "./_tree.ts";
+import {
+  isIndex,
+  type List,
+  mapLeaves,
+  type Node,
+  originOf,
+  OWN_VALUE,
+  type Table,
+  table,
+} from "./_tree.ts";
 
 export function mergeAll(layers: readonly Node[]): Node | undefined {
   return layers.reduce<Node | undefined>(merge, undefined);
 }
 
-/** The tree with its section `name` laid over the top level. */
+/**
+ * The tree with its section `name` laid over the top level. As in Beego, an empty value there, such
+ * as an unset `${DB_HOST}`, leaves the top level's value in force.
+ */
 export function withProfile(root: Node, name: string): Node {
   const section = name === "" ? undefined : find(root, name);
   if (root.kind !== "table" || section?.kind !== "table") return root;
-  const keys = [...section.children].filter(([key]) => key !== OWN_VALUE);
+  const overlay = mapLeaves(section, (leaf) => leaf.text === "" ? { ...leaf, yields: true } : leaf);
+  const keys = [...overlay.children].filter(([key]) => key !== OWN_VALUE);
   return mergeTables(root, { ...root, children: new Map(keys) });
 }
 
 function merge(lower: Node | undefined, upper: Node): Node {
+  if (lower && upper.kind === "leaf" && upper.yields) return lower;
   if (lower?.kind === "table") {
     if (upper.kind === "table") return mergeTables(lower, upper);
     if (upper.kind === "leaf" && lower.children.has(OWN_VALUE)) {

@@ -36,6 +36,8 @@ export interface Leaf extends Place {
   env?: string;
   /** The text before `${…}` was expanded. */
   template?: string;
+  /** An empty value of a profile, which hides no value that it is laid over. */
+  yields?: boolean;
   /** The text that this list item was split from. */
   partOf?: string;
   /** The date that a registered parser gave, which its writer gets back. */
