@@ -8,6 +8,26 @@ export interface Logger {
   error(...data: unknown[]): void;
 }
 
+/** A logger that never throws or rejects. What `logger` fails to take goes to the console. */
+export function guardedLogger(logger: Logger): Logger {
+  const guard = (level: keyof Logger) => (...data: unknown[]): void => {
+    const fallBack = (failure: unknown): void => {
+      try {
+        console.error("The logger failed:", failure, "\nIt was given:", ...data);
+      } catch {
+        // The console is the logger that failed, and there is nowhere else to say so.
+      }
+    };
+    try {
+      const result: unknown = logger[level](...data);
+      if (result instanceof Promise) result.catch(fallBack);
+    } catch (failure) {
+      fallBack(failure);
+    }
+  };
+  return { info: guard("info"), warn: guard("warn"), error: guard("error") };
+}
+
 const CONTROL = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
 
 /** Escapes line breaks and terminal controls, so that text can't forge or hide a log line. */

@@ -2,10 +2,25 @@
 import { HttpError } from "./http_error.ts";
 import { targetOf } from "./routing/_path.ts";
 
-/** What `Deno.serve` or `Bun.serve` passes to a handler beside the request. */
-interface ServerInfo {
+/** The key under which `listen` passes its own server along with each request. */
+export const LISTENER = Symbol("listener");
+
+/** What a server passes to a handler beside the request. */
+export interface ServerInfo {
+  /** From `Deno.serve`. It rejects if the response could not be sent to its end. */
+  completed?: Promise<void>;
   remoteAddr?: { hostname?: string };
+  /** From `Bun.serve`. */
   requestIP?(request: Request): { address: string } | null;
+  timeout?(request: Request, seconds: number): void;
+  /** From `listen`. */
+  [LISTENER]?: OpenStreams;
+}
+
+/** The WebSockets and event streams of one server, which it ends as it closes. */
+export interface OpenStreams {
+  readonly ends: Set<() => void>;
+  isClosing: boolean;
 }
 
 const HOST = /^(?:[\w.-]+|\[[\da-f:.]+\])(?::\d{1,5})?$/i;
@@ -20,11 +35,33 @@ function forwarded(request: Request, name: string, hops: number): string | undef
   return entries?.[Math.max(0, entries.length - hops)].trim() || undefined;
 }
 
+/** The address at the other end of the connection. */
+export function peerAddress(request: Request, server: ServerInfo): string | undefined {
+  try {
+    return server.remoteAddr?.hostname ?? server.requestIP?.(request)?.address;
+  } catch {
+    // Deno has closed the request, or Bun was given a copy of it.
+    return undefined;
+  }
+}
+
+/** Whether Deno has let go of a request, as it does on an upgrade. */
+export function isClosed(server: ServerInfo | undefined): boolean {
+  try {
+    server?.remoteAddr;
+    return false;
+  } catch {
+    return true;
+  }
+}
+
 /** The client's address, without a port and without IPv6's wrapping of an IPv4 address. */
-export function clientAddress(request: Request, info: unknown, hops: number): string | undefined {
-  const server = info as ServerInfo | undefined;
-  const address = forwarded(request, "x-forwarded-for", hops) ?? server?.remoteAddr?.hostname ??
-    server?.requestIP?.(request)?.address;
+export function clientAddress(
+  request: Request,
+  peer: string | undefined,
+  hops: number,
+): string | undefined {
+  const address = forwarded(request, "x-forwarded-for", hops) ?? peer;
   return address
     ?.replace(/^\[([^\]]+)\](?::\d+)?$/, "$1")
     .replace(/^(?:::ffff:)?(\d+\.\d+\.\d+\.\d+)(?::\d+)?$/i, "$1");

@@ -1,8 +1,10 @@
 // The last touches to a response: the context's headers, its length, compression, and HEAD.
 import { andThen, type Awaitable } from "../_internal/awaitable.ts";
 import { builtin } from "../_internal/runtime.ts";
+import { upgradeOf } from "./_realtime.ts";
 import type { RequestContext } from "./_request_context.ts";
 import { addVary } from "./_responses.ts";
+import { mountOf } from "./routing/_mount.ts";
 
 // `fetch` decodes these, but Node and Bun leave the headers that describe the encoded bytes.
 const DECODED_BY_FETCH = "Deno" in globalThis
@@ -20,8 +22,7 @@ export function deliver(ctx: RequestContext, answer: Response): Awaitable<Respon
   }
   const isOurs = answer === ctx.built;
   if (isOurs && ctx.usedHeaders === undefined && !ctx.needsLength) return answer;
-  // The runtime knows a WebSocket upgrade by the identity of its response.
-  if (answer.status === 101) return answer;
+  if (answer.status === 101) return switchProtocols(ctx, answer);
 
   const mustChange = ctx.usedHeaders !== undefined || answer.url !== "";
   const response = isOurs || !mustChange ? answer : changeable(answer);
@@ -35,6 +36,15 @@ export function deliver(ctx: RequestContext, answer: Response): Awaitable<Respon
   return ctx.method === "HEAD" && ctx.serverInfo === undefined
     ? andThen(encoded, withoutBody)
     : encoded;
+}
+
+function switchProtocols(ctx: RequestContext, answer: Response): Awaitable<Response> {
+  const upgrade = upgradeOf(answer);
+  // The runtime knows an upgrade that the app made by itself by the identity of its response.
+  if (!upgrade) return answer;
+  if (ctx.usedHeaders) addHeaders(answer.headers, ctx.usedHeaders);
+  // Only the outermost app has the request that the server can upgrade.
+  return mountOf(ctx.original) ? answer : upgrade(ctx);
 }
 
 /** The response itself if its headers may be changed, and otherwise a copy. */

@@ -3,7 +3,9 @@ import { andThen, attempt, type Awaitable } from "../_internal/awaitable.ts";
 import { messageOf } from "../_internal/error.ts";
 import { escapeHtml } from "../_internal/html.ts";
 import { oneLine } from "../_internal/logger.ts";
+import { TemplateError } from "../_internal/template_error.ts";
 import type { RequestContext } from "./_request_context.ts";
+import type { PartContext } from "./_services.ts";
 import { HttpError, reasonPhrase } from "./http_error.ts";
 
 /** These describe the body that was meant, and would garble or mislabel an error page. */
@@ -34,9 +36,20 @@ export function answerUnrouted(ctx: RequestContext): Awaitable<Response> {
 
 /** Logs an error, unless it is the client's, and answers it. It neither throws nor rejects. */
 export function answerError(ctx: RequestContext, error: unknown): Awaitable<Response> {
+  const thrown = thrownResponse(error);
+  if (thrown) {
+    if (thrown !== ctx.response) release(ctx.response);
+    return thrown;
+  }
+  // Nobody is left to read this. The status is the one that nginx logs for it.
+  if (ctx.usedLifetime?.isAbort(error) && !ctx.usedLifetime.timedOut) return ctx.text("", 499);
   const status = error instanceof HttpError ? error.status : 500;
+  if (!ctx.services.settings.recoverPanic && !(error instanceof HttpError)) {
+    ctx.unrecovered ??= { error };
+    return lastResort(ctx, error);
+  }
   if (status >= 500) {
-    log(ctx, error);
+    logFailure(ctx, error);
     // The page that was meant may have been cacheable, and its failure must not be.
     if (ctx.usedHeaders?.has("cache-control")) ctx.headers.set("cache-control", "no-store");
   }
@@ -52,12 +65,18 @@ export function answerError(ctx: RequestContext, error: unknown): Awaitable<Resp
     const shown = error instanceof Error ? error : new Error(messageOf(error), { cause: error });
     return andThen(ctx.services.onError?.(shown, ctx), (page) => orElse(page, fallback));
   };
-  return attempt(custom, (second) => lastResort(ctx, second));
+  return attempt(custom, (second) => thrownResponse(second) ?? lastResort(ctx, second));
+}
+
+/** A `Response` that was thrown, also from a function that a view called. */
+function thrownResponse(error: unknown): Response | undefined {
+  if (error instanceof TemplateError) return thrownResponse(error.cause);
+  return error instanceof Response ? error : undefined;
 }
 
 /** A bare 500, for when an error page or the sending of a response has itself failed. */
 export function lastResort(ctx: RequestContext, error: unknown): Response {
-  log(ctx, error);
+  logFailure(ctx, error);
   return new Response(ctx.method === "HEAD" ? null : "Internal Server Error", { status: 500 });
 }
 
@@ -77,16 +96,23 @@ function addHeader(ctx: RequestContext, [name, value]: [string, string]): void {
   else ctx.headers.set(name, value);
 }
 
-/** Drops the response that an error replaces, and lets go of whatever its stream holds. */
+/** Drops the response that an error replaces. */
 function discard(ctx: RequestContext): void {
-  ctx.response?.body?.cancel().catch(() => {});
+  release(ctx.response);
   ctx.response = undefined;
   for (const name of BODY_HEADERS) ctx.usedHeaders?.delete(name);
 }
 
-function log(ctx: RequestContext, error: unknown): void {
+/** Lets go of whatever the stream of a response holds. */
+function release(response: Response | undefined): void {
+  response?.body?.cancel().catch(() => {});
+}
+
+/** Logs an error with the request that it belongs to. */
+export function logFailure(ctx: PartContext, error: unknown, what = "Request"): void {
+  const id = ctx.requestId === undefined ? "" : ` [${ctx.requestId}]`;
   // The path goes in apart from the first argument, where `console` would read `%c` as a format.
-  ctx.services.logger.error("Request failed:", oneLine(`${ctx.method} ${ctx.path}`), error);
+  ctx.services.logger.error(`${what} failed:`, oneLine(`${ctx.method} ${ctx.path}${id}`), error);
 }
 
 const MAX_CAUSES = 5;
@@ -112,6 +138,15 @@ function tracesOf(error: unknown): string[] {
   return traces;
 }
 
+/** A client that sent JSON gets JSON, and so does one that asks for it and not for HTML. */
+function wantsJson(headers: Headers, error: HttpError | undefined): boolean {
+  if (/^[^;]*[/+]json\b/i.test(headers.get("content-type") ?? "")) return true;
+  const accept = headers.get("accept") ?? "";
+  // `fetch` accepts anything, and calls JSON `text/plain` unless it is told otherwise.
+  const isAboutData = error !== undefined && (error.issues.length > 0 || error.code === "bad_json");
+  return !accept.includes("text/html") && (accept.includes("json") || isAboutData);
+}
+
 /** Waggle's own page: HTML, or JSON for a client that prefers it. `error` is what was thrown, if anything was. */
 function errorPage(ctx: RequestContext, status: number, error: unknown): Response {
   const { runMode, enableErrorsRender, enableErrorsShow } = ctx.services.settings;
@@ -122,8 +157,7 @@ function errorPage(ctx: RequestContext, status: number, error: unknown): Respons
   const issues = told?.issues ?? [];
   const traces = detailed ? tracesOf(error) : [];
 
-  const accept = ctx.original.headers.get("accept") ?? "";
-  if (!accept.includes("text/html") && (accept.includes("json") || issues.length > 0)) {
+  if (wantsJson(ctx.original.headers, told)) {
     return ctx.json({
       status,
       code: told?.code,

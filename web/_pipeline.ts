@@ -1,5 +1,5 @@
 // The steps of a request, in the order in which they run.
-import { isPromise } from "../_internal/awaitable.ts";
+import { andThen, type Awaitable, isPromise } from "../_internal/awaitable.ts";
 import { answerUnrouted } from "./_failures.ts";
 import type { RequestContext } from "./_request_context.ts";
 import type { Services, Xsrf } from "./_services.ts";
@@ -35,6 +35,7 @@ export function layOutPipeline({ table: { filters } }: Services): Pipeline {
     ...filtersAt("beforeRouter"),
     findRoute,
     ...filtersAt("beforeExec"),
+    runRouteFilters,
     runHandler,
     ...filtersAt("afterExec"),
     answerIfNobodyDid,
@@ -56,24 +57,57 @@ function checkUrl({ requestPath }: RequestContext): undefined {
 function serveStatic(ctx: RequestContext): Pending {
   if (ctx.response) return undefined;
   const found = ctx.services.staticFiles(ctx.original, ctx.requestPath.segments);
-  return found && noteStatic(ctx, found);
+  return found && adopt(ctx, noteStatic(ctx, found));
 }
 
-async function noteStatic(ctx: RequestContext, found: Promise<unknown>): Promise<unknown> {
-  ctx.isStatic = await found !== undefined;
-  return found;
+function noteStatic(ctx: RequestContext, found: Awaitable<Response | undefined>): unknown {
+  return andThen(found, (response) => {
+    ctx.isStatic = response !== undefined;
+    return response;
+  });
 }
 
 function findRoute(ctx: RequestContext): undefined {
   if (ctx.dispatched) return;
-  ctx.matched = ctx.literal?.routes.get(ctx.method) ??
-    ctx.services.table.match(ctx.method, ctx.requestPath, ctx.params);
+  const { method, requestPath } = ctx;
+  const { table, docs } = ctx.services;
+  let route = ctx.literal?.routes.get(method) ?? table.match(method, requestPath, ctx.params);
+  // The docs give way only to a route of the app that has just their path.
+  if (docs && route?.names.length !== 0) route = docs.match(method, requestPath, {}) ?? route;
+  if (route === undefined) return;
+  ctx.matched = route;
+  if (route.timeout !== undefined) ctx.lifetime.limitTo(route.timeout);
+  if (route.options.maxBody !== undefined) ctx.body.limitTo(route.options.maxBody);
+}
+
+/** Runs the route's own filters from `index` on, until one of them answers. */
+function runRouteFilters(ctx: RequestContext, index = 0): Pending {
+  const filters = ctx.matched?.filters;
+  while (filters && index < filters.length && !ctx.response) {
+    const entry = ctx.author = filters[index++];
+    const pending = adopt(ctx, entry.filter(ctx));
+    if (pending) return runRouteFiltersAfter(pending, ctx, index);
+  }
+}
+
+async function runRouteFiltersAfter(
+  pending: Pending,
+  ctx: RequestContext,
+  index: number,
+): Promise<unknown> {
+  const result = await pending;
+  return result instanceof Response || ctx.usedLifetime?.timedOut
+    ? result
+    : runRouteFilters(ctx, index);
 }
 
 function runHandler(ctx: RequestContext): Pending {
   ctx.canDispatch = false;
-  const handler = ctx.dispatched ?? ctx.matched?.handler;
-  if (!handler || ctx.response) return undefined;
+  ctx.author = undefined;
+  if (ctx.response) return undefined;
+  ctx.reportUnreturned();
+  const handler = (ctx.dispatched ?? ctx.matched)?.handler;
+  if (!handler) return undefined;
   ctx.handlerRan = true;
   if (mayHaveBody(ctx.method)) {
     ctx.body.checkLength();
@@ -98,7 +132,8 @@ function answerIfNobodyDid(ctx: RequestContext): Pending {
   return ctx.response ? undefined : adopt(ctx, answerUnrouted(ctx));
 }
 
-function filterStep({ scope, position, filter, returnOnOutput, resetParams }: FilterEntry): Step {
+function filterStep(entry: FilterEntry): Step {
+  const { scope, position, filter, returnOnOutput, resetParams } = entry;
   const needsRoute = position === "beforeExec";
   const needsHandler = position === "afterExec";
   return (ctx) => {
@@ -107,6 +142,7 @@ function filterStep({ scope, position, filter, returnOnOutput, resetParams }: Fi
     if (needsHandler && !ctx.handlerRan) return undefined;
     const params = resetParams ? { ...ctx.params } : ctx.params;
     if (!scope.match(ctx.requestPath, params)) return undefined;
+    ctx.author = entry;
     return resetParams ? withParams(ctx, params, filter) : adopt(ctx, filter(ctx));
   };
 }

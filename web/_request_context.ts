@@ -2,44 +2,69 @@
 // allocation is made at first use.
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { lazy } from "../_internal/lazy.ts";
-import { clientAddress, clientUrl, isSecure } from "./_client.ts";
+import { oneLine } from "../_internal/logger.ts";
+import { clientAddress, clientUrl, isSecure, peerAddress, type ServerInfo } from "./_client.ts";
 import { cookieLine, parseCookies } from "./_cookies.ts";
+import { CookieFlash } from "./_flash.ts";
+import { Lifetime } from "./_lifetime.ts";
+import { eventsResponse, websocketResponse } from "./_realtime.ts";
 import {
   HTML,
   isWithoutBody,
   JSON_TYPE,
+  jsonResponse,
   redirectResponse,
   TEXT,
   textResponse,
+  toJson,
 } from "./_responses.ts";
 import type { PartContext, RequestSession, Services } from "./_services.ts";
-import type { CookieOptions, Params, RenderOptions } from "./context.ts";
-import { controllerHandler } from "./controller.ts";
-import { CookieFlash } from "./_flash.ts";
+import type {
+  Context,
+  CookieOptions,
+  MatchedRoute,
+  Params,
+  RenderOptions,
+  Valid,
+} from "./context.ts";
+import { type Action, actionFor, actionOf } from "./controller.ts";
 import { HttpError, invalidArgument } from "./http_error.ts";
 import { mayHaveBody, RequestBody } from "./input/_body.ts";
-import { parseRequestPath, type RequestPath } from "./routing/_path.ts";
-import type { LiteralPath, Route } from "./routing/_table.ts";
+import type { Fields, FormPart, ReadPartsOptions } from "./input/types.ts";
+import { mountOf } from "./routing/_mount.ts";
+import { parseRequestPath, queryOf, type RequestPath } from "./routing/_path.ts";
+import type { Author, LiteralPath, Route } from "./routing/_table.ts";
 import { urlFor } from "./routing/_url_for.ts";
+import type { EventOptions, WebSocketHooks, WebSocketOptions } from "./server/types.ts";
 
 const loadBinding = lazy(() => import("./input/_bind.ts"));
+const loadFields = lazy(() => import("./input/_fields.ts"));
+const loadMultipart = lazy(() => import("./input/_multipart.ts"));
+const loadDownloads = lazy(() => import("./static/_download.ts"));
+const loadSignedCookies = lazy(() => import("./session/_signed_cookies.ts"));
+
+const NOTHING_VALID: Valid = Object.freeze({
+  params: undefined,
+  query: undefined,
+  body: undefined,
+});
 
 /** One request. */
 export class RequestContext implements PartContext {
-  readonly method: string;
+  method: string;
   params: Params = {};
-  response: Response | undefined = undefined;
+  valid: Valid = NOTHING_VALID;
 
   /** The request as the server gave it. */
   readonly original: Request;
   /** What the server passed beside the request. */
-  readonly serverInfo: unknown;
+  readonly serverInfo: ServerInfo | undefined;
   readonly services: Services;
   readonly literal: LiteralPath | undefined;
   readonly requestPath: RequestPath;
   matched: Route | undefined = undefined;
-  /** The handler that `dispatch` chose in place of a route's. */
-  dispatched: Route["handler"] | undefined = undefined;
+  /** What `dispatch` chose in place of a route's handler. */
+  dispatched: Action | undefined = undefined;
   canDispatch = true;
   handlerRan = false;
   /** Whether the last step of the pipeline has run. */
@@ -53,7 +78,21 @@ export class RequestContext implements PartContext {
   usedHeaders: Headers | undefined = undefined;
   usedSession: RequestSession | undefined = undefined;
   usedFlash: CookieFlash | undefined = undefined;
+  /** Made for a request that has a time limit, or whose `signal` is used. */
+  usedLifetime: Lifetime | undefined = undefined;
+  /** A response of status 101. The connection is no longer HTTP, so nothing may replace it. */
+  switched: Response | undefined = undefined;
+  /** Whether the app's code has had the means to upgrade the connection. */
+  mayUpgrade = false;
+  author: Author | undefined = undefined;
+  /** With `recoverPanic` off, what `app.fetch` is to throw. */
+  unrecovered: { error: unknown } | undefined = undefined;
 
+  readonly #peer: string | undefined;
+  #response: Response | undefined;
+  #signal: AbortSignal | undefined;
+  /** The authors that have built a response. */
+  #builders: Author[] | undefined;
   #url: URL | undefined;
   #data: Record<string, unknown> | undefined;
   #body: RequestBody | undefined;
@@ -63,7 +102,11 @@ export class RequestContext implements PartContext {
   constructor(request: Request, serverInfo: unknown, services: Services) {
     this.method = request.method;
     this.original = request;
-    this.serverInfo = serverInfo;
+    this.serverInfo = serverInfo as ServerInfo | undefined;
+    // Deno and Bun forget a request's address and headers once it is answered or upgraded, unless
+    // they were read before. A log line may come later.
+    this.#peer = this.serverInfo && peerAddress(request, this.serverInfo);
+    request.headers;
     this.services = services;
     const { url } = request;
     this.literal = services.table.literalAt(url);
@@ -71,11 +114,65 @@ export class RequestContext implements PartContext {
   }
 
   get request(): Request {
-    const request: Request & { _request?: Request } = mayHaveBody(this.method)
+    this.#allowUpgrade();
+    const view: Request & { _request?: Request } = mayHaveBody(this.method)
       ? this.body.request
       : this.original;
     // On Node, srvx passes a cheap stand-in that `fetch` and `new Request` refuse.
-    return request._request ?? request;
+    const request = view._request ?? view;
+    // A filter that guards by `ctx.request.method` must see an overridden method too.
+    if (request.method !== this.method) {
+      Object.defineProperty(request, "method", { value: this.method });
+    }
+    return request;
+  }
+
+  get response(): Response | undefined {
+    return this.#response;
+  }
+
+  set response(response: Response | undefined) {
+    if (this.mayUpgrade && response?.status === 101) this.switched ??= response;
+    this.#response = this.switched ?? response;
+  }
+
+  get route(): MatchedRoute | undefined {
+    const { matched, dispatched } = this;
+    return dispatched
+      ? { pattern: matched?.pattern ?? this.path, ...dispatched.owner }
+      : matched?.info;
+  }
+
+  get routeParams(): Params {
+    const params: Params = {};
+    for (const name of this.matched?.names ?? []) {
+      if (this.params[name] !== undefined) params[name] = this.params[name];
+    }
+    return params;
+  }
+
+  get searchParams(): URLSearchParams {
+    return this.#url?.searchParams ?? new URLSearchParams(queryOf(this.original.url));
+  }
+
+  get mountPrefix(): string {
+    return mountOf(this.original)?.prefix ?? "";
+  }
+
+  get requestId(): string | undefined {
+    const id = this.#data?.requestId;
+    return typeof id === "string" ? id : undefined;
+  }
+
+  get lifetime(): Lifetime {
+    return this.usedLifetime ??= new Lifetime();
+  }
+
+  get signal(): AbortSignal {
+    if (this.#signal) return this.#signal;
+    const source = mountOf(this.original)?.outer.signal ?? this.original.signal;
+    this.lifetime.follow(source, this.serverInfo?.completed);
+    return this.#signal = this.lifetime.signal;
   }
 
   get path(): string {
@@ -87,7 +184,7 @@ export class RequestContext implements PartContext {
   }
 
   get ip(): string | undefined {
-    return clientAddress(this.original, this.serverInfo, this.#hops);
+    return clientAddress(this.original, this.#peer, this.#hops);
   }
 
   get secure(): boolean {
@@ -119,8 +216,8 @@ export class RequestContext implements PartContext {
   }
 
   get body(): RequestBody {
-    const { maxMemory } = this.services.settings;
-    return this.#body ??= new RequestBody(this.original, maxMemory, this.serverInfo !== undefined);
+    const { settings } = this.services;
+    return this.#body ??= new RequestBody(this.original, settings, this.serverInfo !== undefined);
   }
 
   get #hops(): number {
@@ -128,7 +225,7 @@ export class RequestContext implements PartContext {
   }
 
   query(name: string): string | undefined {
-    return this.url.searchParams.get(name) ?? undefined;
+    return this.searchParams.get(name) ?? undefined;
   }
 
   cookie(name: string): string | undefined {
@@ -141,6 +238,22 @@ export class RequestContext implements PartContext {
 
   deleteCookie(name: string, options?: CookieOptions): void {
     this.setCookie(name, "", { ...options, maxAge: 0, expires: undefined });
+  }
+
+  async setSignedCookie(
+    name: string,
+    value: string,
+    secret: string | readonly string[],
+    options?: CookieOptions,
+  ): Promise<void> {
+    await (await loadSignedCookies()).setSignedCookie(this, name, value, secret, options);
+  }
+
+  async signedCookie(
+    name: string,
+    secret: string | readonly string[],
+  ): Promise<string | undefined> {
+    return await (await loadSignedCookies()).signedCookie(this, name, secret);
   }
 
   readBytes(): Promise<Uint8Array> {
@@ -157,6 +270,18 @@ export class RequestContext implements PartContext {
 
   readForm(): Promise<FormData> {
     return this.body.form();
+  }
+
+  async readFields(): Promise<Fields> {
+    const { matched, method } = this;
+    // A filter's own parameters count only while there is no route, or no pattern to name them.
+    const params = matched && !matched.isAuto ? this.routeParams : this.params;
+    const { readFields } = await loadFields();
+    return await readFields(params, this.searchParams, mayHaveBody(method) ? this.body : undefined);
+  }
+
+  async *readParts(options?: ReadPartsOptions): AsyncIterable<FormPart> {
+    yield* (await loadMultipart()).readParts(this.body, options);
   }
 
   async bind<Output>(
@@ -182,11 +307,15 @@ export class RequestContext implements PartContext {
         "ctx.dispatch chooses the handler, so call it in a filter that runs before it";
       throw invalidArgument(message);
     }
-    this.dispatched = controllerHandler(controller, method, this.services.settings);
+    const { settings } = this.services;
+    this.dispatched = method === undefined
+      ? actionFor(controller, this.method, settings)
+      : actionOf(controller, method, settings);
   }
 
   urlFor(endpoint: string, ...pairs: unknown[]): string {
-    return urlFor(this.services.table.routes, endpoint, pairs);
+    const name = endpoint.startsWith(".") ? (this.route?.controller ?? "") + endpoint : endpoint;
+    return this.mountPrefix + urlFor(this.services.table.routes, name, pairs);
   }
 
   text(body: string, init?: number | ResponseInit): Response {
@@ -199,14 +328,15 @@ export class RequestContext implements PartContext {
 
   json(value: unknown, init?: number | ResponseInit): Response {
     if (init !== undefined || value === undefined || this.needsLength) {
-      return this.#build(JSON.stringify(value) ?? "null", JSON_TYPE, init);
+      return this.#build(toJson(value), JSON_TYPE, init);
     }
-    // This sets the content type in a third less time than a header does.
+    this.#noteAuthor();
     this.builtText = undefined;
-    return this.built = Response.json(value);
+    return this.built = jsonResponse(value);
   }
 
   redirect(location: string | URL, status = 302): Response {
+    this.#noteAuthor();
     return redirectResponse(location, status);
   }
 
@@ -218,13 +348,54 @@ export class RequestContext implements PartContext {
     return this.html(this.services.views.renderPage(this, name, data, view), init);
   }
 
+  async download(...[source, name]: Parameters<Context["download"]>): Promise<Response> {
+    this.#noteAuthor();
+    return await (await loadDownloads()).download(this, source, name);
+  }
+
+  events(source: Parameters<Context["events"]>[0], options?: EventOptions): Response {
+    this.#noteAuthor();
+    return eventsResponse(this, source, options);
+  }
+
+  websocket(hooks: WebSocketHooks, options?: WebSocketOptions): Response {
+    this.#noteAuthor();
+    this.#allowUpgrade();
+    return websocketResponse(this, hooks, options);
+  }
+
+  reportUnreturned(): void {
+    if (this.#builders === undefined) return;
+    const { logger, reported } = this.services;
+    for (const author of this.#builders.splice(0)) {
+      if (reported.has(author)) continue;
+      reported.add(author);
+      logger.error(oneLine(
+        `${author.label} built a response and did not return it, so the request went on as if it ` +
+          'had not. Return the response, as in "return ctx.redirect(…)", or throw it',
+      ));
+    }
+  }
+
   /** Whether something asks for the response's length before the server works it out. */
   get needsLength(): boolean {
     const { accessLogs, enableGzip } = this.services.settings;
     return accessLogs || enableGzip || this.method === "HEAD";
   }
 
+  #allowUpgrade(): void {
+    if (this.mayUpgrade || !this.original.headers.has("upgrade")) return;
+    this.mayUpgrade = true;
+    // Through an upgrade, Deno keeps the headers only if they have been listed.
+    this.original.headers.keys().next();
+  }
+
+  #noteAuthor(): void {
+    if (this.author !== undefined) (this.#builders ??= []).push(this.author);
+  }
+
   #build(body: string, type: string, init: number | ResponseInit | undefined): Response {
+    this.#noteAuthor();
     const response = textResponse(body, type, init);
     if (init !== undefined && isWithoutBody(response.status)) return response;
     this.builtText = body;

@@ -10,6 +10,41 @@ export const JSON_TYPE = "application/json";
 // Bun adds the type of a string body only as it sends it, so filters would not see it.
 const STRINGS_HAVE_A_TYPE = !("Bun" in globalThis);
 
+/** Builds a response, and may keep `init.headers`, whose names must be in lower case and valid. */
+type Builder = (body: BodyInit | null, init?: ResponseInit) => Response;
+
+let light: Builder | undefined;
+
+/** Like `new Response`, for headers that are ours. On Node's server it is many times as fast. */
+export const newResponse: Builder = (body, init) =>
+  light ? light(body, init) : new Response(body, init);
+
+/** Called by the server on Node. */
+export function buildResponsesWith(builder: Builder): void {
+  light = builder;
+}
+
+/** The response of `ctx.json`, where nothing needs its text. */
+export function jsonResponse(value: unknown): Response {
+  if (light) return textResponse(toJson(value), JSON_TYPE, undefined);
+  try {
+    // This sets the content type in a third less time than a header does.
+    return Response.json(value);
+  } catch {
+    return textResponse(toJson(value), JSON_TYPE, undefined);
+  }
+}
+
+/** `JSON.stringify`, with a bigint as text: as a number, a client's parser would round it. */
+export function toJson(value: unknown): string {
+  try {
+    return JSON.stringify(value) ?? "null";
+  } catch (error) {
+    if (!(error instanceof TypeError && /bigint/i.test(error.message))) throw error;
+    return JSON.stringify(value, (_, item) => typeof item === "bigint" ? String(item) : item);
+  }
+}
+
 /** Whether a response of this status can have no body. */
 export function isWithoutBody(status: number): boolean {
   return status === 204 || status === 205 || status === 304;
@@ -23,16 +58,16 @@ export function textResponse(
 ): Response {
   if (init === undefined) {
     // Headers are most of what a response costs.
-    if (type === TEXT && STRINGS_HAVE_A_TYPE) return new Response(body);
-    return new Response(body, { headers: { "content-type": type } });
+    if (type === TEXT && STRINGS_HAVE_A_TYPE && !light) return new Response(body);
+    return newResponse(body, { headers: { "content-type": type } });
   }
   const { status = 200, statusText, headers: given }: ResponseInit = typeof init === "number"
     ? { status: init }
     : init;
   const headers = new Headers(given);
-  if (isWithoutBody(status)) return new Response(null, { status, statusText, headers });
+  if (isWithoutBody(status)) return newResponse(null, { status, statusText, headers });
   if (!headers.has("content-type")) headers.set("content-type", type);
-  return new Response(body, { status, statusText, headers });
+  return newResponse(body, { status, statusText, headers });
 }
 
 /** Unlike `Response.redirect`, this takes a path, and escapes what a header can't hold. */
@@ -42,7 +77,7 @@ export function redirectResponse(location: string | URL, status: number): Respon
     return Array.from(bytes, (byte) => `%${byte.toString(16).toUpperCase().padStart(2, "0")}`)
       .join("");
   });
-  return new Response(null, { status, headers: { location: escaped } });
+  return newResponse(null, { status, headers: { location: escaped } });
 }
 
 /** Adds a request header's name to `Vary`, unless it is covered already. */

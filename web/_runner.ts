@@ -2,16 +2,20 @@
 // stays synchronous until user code returns a promise. The closures that waiting needs are in
 // functions of their own, because V8 allocates for a closure even on the paths that don't make it.
 import { andThen, type Awaitable, isPromise } from "../_internal/awaitable.ts";
+import { isClosed } from "./_client.ts";
 import { deliver } from "./_delivery.ts";
-import { answerError, lastResort } from "./_failures.ts";
+import { answerError, lastResort, logFailure } from "./_failures.ts";
 import { layOutPipeline, type Pipeline } from "./_pipeline.ts";
 import { RequestContext } from "./_request_context.ts";
 import type { Observer, Services } from "./_services.ts";
-import type { Middleware } from "./context.ts";
 import { HttpError } from "./http_error.ts";
+import type { MiddlewareEntry } from "./routing/_table.ts";
 
 /** Gives the response that goes to the client. It neither throws nor rejects. */
 type Respond = (ctx: RequestContext, pipeline: Pipeline) => Awaitable<Response>;
+
+/** A POST that became a GET would pass without an XSRF token. */
+const OVERRIDES = ["PUT", "PATCH", "DELETE"];
 
 /** Answers the requests of one app. */
 export class Runner {
@@ -24,13 +28,17 @@ export class Runner {
     this.#pipeline = layOutPipeline(services);
   }
 
-  /** Answers a request. It neither throws nor rejects. */
+  /** Answers a request. It neither throws nor rejects, unless `recoverPanic` is off. */
   handle(request: Request, serverInfo: unknown): Awaitable<Response> {
     const services = this.#services;
     if (this.#pipeline.filterCount !== services.table.filters.length) {
       this.#pipeline = layOutPipeline(services);
     }
-    return this.#respond(new RequestContext(request, serverInfo, services), this.#pipeline);
+    const ctx = new RequestContext(request, serverInfo, services);
+    const response = this.#respond(ctx, this.#pipeline);
+    // Unless `listen` started it, Bun's server cuts a connection that is quiet for 10 s.
+    if (response !== ctx.built) ctx.serverInfo?.timeout?.(request, 0);
+    return services.settings.recoverPanic ? response : orRethrow(ctx, response);
   }
 
   /** Tells `observer` of every later request. With no observer, requests pay nothing. */
@@ -51,8 +59,23 @@ export class Runner {
 }
 
 function respond(ctx: RequestContext, pipeline: Pipeline): Awaitable<Response> {
-  const answer = runMiddleware(ctx, pipeline, 0);
+  const { serverTimeOut, methodOverride } = ctx.services.settings;
+  if (serverTimeOut > 0) ctx.lifetime.limitTo(serverTimeOut * 1000);
+  const answer = methodOverride && ctx.method === "POST"
+    ? runWithOverride(ctx, pipeline)
+    : runMiddleware(ctx, pipeline, 0);
   return isPromise(answer) ? sendLater(ctx, answer) : send(ctx, answer);
+}
+
+/** Takes the method from `_method`, before any of the app's code sees it. */
+function runWithOverride(ctx: RequestContext, pipeline: Pipeline): Promise<Response> {
+  // A body that can't be read is refused by whoever reads it next, under the route's own limit.
+  const field = ctx.body.peekField("_method").catch(() => undefined);
+  return inTime(field, ctx, 0).then((sent) => {
+    const method = String(sent ?? ctx.query("_method")).toUpperCase();
+    if (OVERRIDES.includes(method)) ctx.method = method;
+    return runMiddleware(ctx, pipeline, 0);
+  }, (error) => recover(error, ctx, pipeline, 0));
 }
 
 /** Runs the middleware from `index` on, and the steps inside the last of it. */
@@ -63,8 +86,10 @@ function runMiddleware(
 ): Awaitable<Response> {
   const entries = ctx.services.table.middleware;
   while (index < entries.length) {
-    const { scope, middleware } = entries[index++];
-    if (!scope || scope.match(ctx.requestPath, {})) return wrap(ctx, middleware, pipeline, index);
+    const entry = entries[index++];
+    if (!entry.scope || entry.scope.matchPrefix(ctx.requestPath, ctx.params)) {
+      return wrap(ctx, entry, pipeline, index);
+    }
   }
   return runSteps(ctx, pipeline, 0);
 }
@@ -72,7 +97,7 @@ function runMiddleware(
 /** Runs one middleware around those from `nextIndex` on. */
 function wrap(
   ctx: RequestContext,
-  middleware: Middleware,
+  entry: MiddlewareEntry,
   pipeline: Pipeline,
   nextIndex: number,
 ): Awaitable<Response> {
@@ -80,19 +105,33 @@ function wrap(
   // A second call gives the same answer, and doesn't run the handler again.
   const next = (): Promise<Response> =>
     inner ??= Promise.resolve(runMiddleware(ctx, pipeline, nextIndex));
+  // An answer that was made without `next` has yet to pass the `finishRouter` filters.
+  const finish = (answer: Awaitable<Response>): Awaitable<Response> => {
+    if (inner) return answer;
+    const finished = andThen(answer, () => runSteps(ctx, pipeline, pipeline.finish));
+    inner = Promise.resolve(finished);
+    return finished;
+  };
   const settle = (result: unknown): Awaitable<Response> => {
-    if (result instanceof Response) return ctx.response = result;
+    if (result instanceof Response) return finish(ctx.response = result);
     // The middleware may not have awaited `next`. If it did, waiting again only costs time.
     if (inner && !ctx.finished) return inner.then((response) => ctx.response ?? response);
-    return responseOrFailure(ctx, "A middleware neither returned one nor called next");
+    return finish(responseOrFailure(ctx, "A middleware neither returned one nor called next"));
   };
+  const reject = (error: unknown): Awaitable<Response> => finish(fail(ctx, error));
   try {
-    const result = middleware(ctx, next);
+    ctx.author = entry;
+    const result = entry.middleware(ctx, next);
     if (inner && result === inner) return inner;
-    return isPromise(result) ? result.then(settle, (error) => fail(ctx, error)) : settle(result);
+    return isPromise(result) ? inTime(result, ctx, nextIndex).then(settle, reject) : settle(result);
   } catch (error) {
-    return fail(ctx, error);
+    return reject(error);
   }
+}
+
+/** Holds a wait to the request's time limit, if it has one. */
+function inTime(pending: Promise<unknown>, ctx: RequestContext, depth: number): Promise<unknown> {
+  return ctx.usedLifetime?.within(pending, depth, (error) => logFailure(ctx, error)) ?? pending;
 }
 
 /** Runs the steps from `index` on. The pipeline is passed along, as a filter may be added midway. */
@@ -116,7 +155,7 @@ function resumeAfter(
   pipeline: Pipeline,
   index: number,
 ): Promise<Response> {
-  return pending.then((result) => {
+  return inTime(pending, ctx, Infinity).then((result) => {
     // On Deno, `Response` is a getter, which the first test saves calling.
     if (result !== undefined && result instanceof Response) ctx.response = result;
     return runSteps(ctx, pipeline, index);
@@ -148,12 +187,23 @@ function send(ctx: RequestContext, answer: Response): Awaitable<Response> {
   // A session write that nobody awaited still has to set its cookie, or report its failure.
   const writing = ctx.usedSession?.finish();
   if (writing) return sendLater(ctx, answerAfter(writing, ctx, answer));
+  ctx.usedLifetime?.answered();
+  // The app has called `Deno.upgradeWebSocket`, and then thrown or dropped its response. Any other
+  // answer would stop Deno's whole server, so this request gets none.
+  if (ctx.mayUpgrade && !ctx.switched && isClosed(ctx.serverInfo)) return new Promise(() => {});
   try {
-    const response = deliver(ctx, answer);
+    const response = deliver(ctx, ctx.switched ?? answer);
     return isPromise(response) ? orLastResort(ctx, response) : response;
   } catch (error) {
     return lastResort(ctx, error);
   }
+}
+
+function orRethrow(ctx: RequestContext, answer: Awaitable<Response>): Awaitable<Response> {
+  return andThen(answer, (response) => {
+    if (ctx.unrecovered && !ctx.switched) throw ctx.unrecovered.error;
+    return response;
+  });
 }
 
 function sendLater(ctx: RequestContext, answer: Promise<Response>): Promise<Response> {

@@ -3,8 +3,7 @@
 import type { Awaitable } from "../_internal/awaitable.ts";
 import type { Logger } from "../_internal/logger.ts";
 import type { Context, ErrorHandler, Filter, RenderOptions, Session } from "./context.ts";
-import type { RequestBody } from "./input/_body.ts";
-import type { Route, RoutedContext, RouteTable } from "./routing/_table.ts";
+import type { Author, Route, RoutedContext, RouteTable } from "./routing/_table.ts";
 import type { Settings } from "./settings.ts";
 
 /** What all the requests of one app share. */
@@ -15,6 +14,12 @@ export interface Services {
   /** The app's own error pages. */
   onError: ErrorHandler | undefined;
   notFound: Filter | undefined;
+  /** With `enableDocs`, its two routes. */
+  docs: RouteTable | undefined;
+  /** A function for each open WebSocket and event stream, which ends it. */
+  readonly streams: Set<() => void>;
+  /** Those that have been logged for building a response and not returning it. */
+  readonly reported: Set<Author>;
 
   views: Views;
   readonly staticFiles: StaticFiles;
@@ -26,14 +31,14 @@ export interface Services {
 
 /** What a part may read of a request, beside what users see. */
 export interface PartContext extends RoutedContext {
-  /** The request as the server gave it. */
-  readonly original: Request;
-  readonly body: RequestBody;
+  readonly services: Services;
   readonly matched: Route | undefined;
-  /** The handler that `dispatch` chose in place of a route's. */
-  readonly dispatched: Route["handler"] | undefined;
+  /** Set if `dispatch` chose something in place of a route's handler. */
+  readonly dispatched: object | undefined;
   /** Whether a static file is the answer. */
   readonly isStatic: boolean;
+  /** What `requestId` or the app has put into `ctx.data.requestId`, if that is text. */
+  readonly requestId: string | undefined;
 }
 
 /** The layout, sections and view path of a page. An empty name means none, as in Beego. */
@@ -49,14 +54,14 @@ export interface Views {
 export type StaticFiles = (
   request: Request,
   segments: readonly string[],
-) => Promise<Response | undefined> | undefined;
+) => Awaitable<Response | undefined>;
 
 /** Compresses a response if the client accepts that and it is worth doing. In `static/`. */
 export type Compress = (ctx: PartContext, response: Response) => Awaitable<Response>;
 
 /** Implemented in `session/`. */
 export interface Sessions {
-  open(ctx: Context): RequestSession;
+  open(ctx: PartContext): RequestSession;
   /** Releases the store's connection, which a later request opens again. */
   close(): Promise<void>;
 }
@@ -73,7 +78,7 @@ export const XSRF_FIELD = "_xsrf";
 /** Implemented in `session/`. */
 export interface Xsrf {
   /** Makes a token, and gives the browser its cookie if it has none. Call it once for a request. */
-  issue(ctx: Context): string;
+  issue(ctx: PartContext): string;
   /** Rejects with a 403 unless the request has a token that was made for its cookie. */
   check(ctx: PartContext): Promise<void>;
 }

@@ -53,13 +53,13 @@ function integer(min: number, max = Number.MAX_SAFE_INTEGER): Kind<number> {
 }
 
 /** A size, which Beego's manual also writes as a shift: `1<<22`. */
-const bytes: Kind<number> = {
-  expected: "a number of bytes above 0",
-  parse(given): number | undefined {
+function bytes(min: 0 | 1): Kind<number> {
+  const parse = (given: unknown): number | undefined => {
     const shift = /^(\d+) *<< *(\d+)$/.exec(String(given));
-    return integer(1).parse(shift ? Number(shift[1]) * 2 ** Number(shift[2]) : given);
-  },
-};
+    return integer(min).parse(shift ? Number(shift[1]) * 2 ** Number(shift[2]) : given);
+  };
+  return { expected: `a number of bytes${min === 0 ? "" : " above 0"}`, parse };
+}
 
 /** Seconds, as Beego counts them, or a duration with a unit. */
 function seconds({ allowZero }: { allowZero: boolean }): Kind<number> {
@@ -151,7 +151,8 @@ const host = textLike(
   "a host name or an IP address, with no port",
   /^(?:[\w.-]*|\[?[\da-f.]*:[\da-f.]*:[\w:.%]*\]?)$/i,
 );
-const cookieName = textLike("a cookie's name, with no space or separator", /^[\w!#$%&'*+.^`|~-]+$/);
+const token = textLike("a name with no space or separator", /^[\w!#$%&'*+.^`|~-]+$/);
+const headerValue = textLike("printable ASCII text", /^[ -~]*$/);
 const delimiter = textLike("text with no space", /^\S+$/);
 // Go numbers the values of SameSite, and 0 and 1 leave it to the browser, which takes Lax.
 const sameSite = oneOf(["lax", "strict", "none"], {
@@ -170,9 +171,14 @@ const logFormat = oneOf(["APACHE_FORMAT", "JSON_FORMAT"], {
 export const SETTINGS: { [Name in keyof Settings]: [Kind<Settings[Name]>, Settings[Name]] } = {
   appName: [text, "waggle"],
   runMode: [textLike('a name, such as "dev" or "prod"', /^[\p{L}\p{N}_.-]+$/u), "prod"],
-  serverName: [textLike("printable ASCII text", /^[ -~]*$/), ""],
+  serverName: [headerValue, ""],
   routerCaseSensitive: [flag, true],
-  maxMemory: [bytes, 64 * 1024 * 1024],
+  maxMemory: [bytes(1), 64 * 1024 * 1024],
+  maxUploadSize: [bytes(0), 0],
+  serverTimeOut: [seconds({ allowZero: true }), 0],
+  methodOverride: [flag, false],
+  recoverPanic: [flag, true],
+  enableDocs: [flag, false],
   trustProxy: [proxies, false],
   enableErrorsRender: [flag, true],
   enableErrorsShow: [flag, true],
@@ -185,6 +191,7 @@ export const SETTINGS: { [Name in keyof Settings]: [Kind<Settings[Name]>, Settin
   httpsPort: [port, 10443],
   httpsCertFile: [text, ""],
   httpsKeyFile: [text, ""],
+  graceful: [flag, false],
 
   enableAdmin: [flag, false],
   adminAddr: [host, "127.0.0.1"],
@@ -200,6 +207,9 @@ export const SETTINGS: { [Name in keyof Settings]: [Kind<Settings[Name]>, Settin
 
   staticDir: [folders, { "/static": "static" }],
   directoryIndex: [flag, false],
+  staticCacheControl: [headerValue, ""],
+  staticCacheFileSize: [bytes(0), 102_400],
+  staticCacheFileNum: [integer(0), 1000],
   enableGzip: [flag, false],
   gzipMinLength: [integer(0), 20],
   gzipCompressLevel: [integer(-1, 9), 6],
@@ -208,17 +218,23 @@ export const SETTINGS: { [Name in keyof Settings]: [Kind<Settings[Name]>, Settin
   sessionOn: [flag, false],
   sessionProvider: [oneOf(["memory", "file", "redis"]), "memory"],
   sessionProviderConfig: [text, ""],
-  sessionName: [cookieName, "beegosessionID"],
+  sessionName: [token, "beegosessionID"],
   sessionGcMaxLifetime: [seconds({ allowZero: false }), 3600],
   sessionCookieLifeTime: [seconds({ allowZero: true }), 0],
   sessionDomain: [textLike("a domain, such as example.com", /^(?:\.?[a-z\d][a-z\d.-]*)?$/i), ""],
   sessionDisableHttpOnly: [flag, false],
   sessionCookieSameSite: [sameSite, "lax"],
+  sessionRolling: [flag, false],
+  sessionAutoSetCookie: [flag, true],
+  sessionEnableSidInHttpHeader: [flag, false],
+  sessionNameInHttpHeader: [token, "Beegosessionid"],
+  sessionEnableSidInUrlQuery: [flag, false],
+  sessionIdPrefix: [headerValue, ""],
 
   enableXsrf: [flag, false],
   xsrfKey: [text, ""],
   xsrfExpire: [seconds({ allowZero: true }), 0],
-  flashName: [cookieName, "BEEGO_FLASH"],
+  flashName: [token, "BEEGO_FLASH"],
 
   accessLogs: [flag, false],
   accessLogsFormat: [logFormat, "APACHE_FORMAT"],
@@ -241,22 +257,39 @@ export const BEEGO_PROVIDERS = oneOf([
   "ssdb",
 ]);
 
-/** Flags of Beego's that ask for what Waggle does anyway. They are only checked. */
-export const ALWAYS_ON = ["CopyRequestBody", "ListenTCP4"];
+/** Settings of Beego's that have nothing to change here. They are only checked. */
+export const WITHOUT_EFFECT: [name: string, kind: Kind<unknown>][] = [
+  ["CopyRequestBody", flag],
+  ["ListenTCP4", flag],
+  ["FileLineNum", flag],
+];
 
-const anything: Kind<unknown> = { expected: "text", parse: (given) => given };
+/** Beego 2 also nests its settings in groups. The first pattern that fits a name gives its group. */
+export const GROUPS: [names: RegExp, group: string][] = [
+  [/^session/i, "WebConfig.Session"],
+  [
+    /^(?:enable)?(?:static(?!Logs)|template|xsrf|flash|views|autoRender|directory|docs|comment)/i,
+    "WebConfig",
+  ],
+  [/^(?:enable)?(?:accessLogs|staticLogs|fileLineNum|outputs)/i, "Log"],
+  [
+    /^(?:enable)?(?:http|admin|graceful|serverTime|listen|autoTLS|domains|TLS|mutual|trustCa|clientAuth|fcgi|stdIo)/i,
+    "Listen",
+  ],
+];
+
+const anything: Kind<unknown> = { expected: "text", parse: (given) => String(given) };
+/** The names of a table of log adapters, where Beego's default, `console` alone, counts as none. */
+const adapters: Kind<unknown> = {
+  expected: "text",
+  parse: (given) => String(isRecord(given) ? Object.keys(given) : given).replace(/^console$/, ""),
+};
 const USE_CERTIFICATE = "give httpsCertFile and httpsKeyFile, or let a proxy handle TLS";
-const USE_COOKIE = "the session ID travels only in its cookie";
 const USE_LOGGER = "pass a logger to createApp";
 const NO_CLIENT_CERTIFICATES = "let a proxy check client certificates";
-const NO_FILE_CACHE = "static files are streamed, and the system caches them";
 
 /** Beego's name and kind, the value that asks for nothing, and what happens instead. */
 export const UNSUPPORTED: [name: string, kind: Kind<unknown>, off: unknown, advice: string][] = [
-  ["RecoverPanic", flag, true, "an error in a handler never ends the process"],
-  ["MaxUploadSize", integer(0), 2 ** 30, "maxMemory limits uploads too"],
-  ["Graceful", flag, false, "there is no restart on SIGHUP; SIGTERM always lets requests finish"],
-  ["ServerTimeOut", integer(0), 0, "set timeouts in a proxy"],
   ["AutoTLS", flag, false, USE_CERTIFICATE],
   ["Domains", anything, "", USE_CERTIFICATE],
   ["TLSCacheDir", text, ".", USE_CERTIFICATE],
@@ -265,18 +298,8 @@ export const UNSUPPORTED: [name: string, kind: Kind<unknown>, off: unknown, advi
   ["ClientAuth", integer(0), 4, NO_CLIENT_CERTIFICATES],
   ["EnableFcgi", flag, false, "serve HTTP behind a reverse proxy"],
   ["EnableStdIo", flag, false, "serve HTTP behind a reverse proxy"],
-  ["EnableDocs", flag, false, "no API documentation is generated"],
   ["CommentRouterPath", text, "controllers", "add routes with app.route"],
-  ["FlashSeparator", text, "BEEGOFLASH", "the flash cookie needs no separator"],
-  ["StaticCacheFileSize", integer(0), 102_400, NO_FILE_CACHE],
-  ["StaticCacheFileNum", integer(0), 1000, NO_FILE_CACHE],
   ["IncludedMethods", anything, "", "responses to every method are compressed"],
-  ["SessionAutoSetCookie", flag, true, USE_COOKIE],
-  ["SessionEnableSidInHTTPHeader", flag, false, USE_COOKIE],
-  ["SessionNameInHTTPHeader", text, "Beegosessionid", USE_COOKIE],
-  ["SessionEnableSidInURLQuery", flag, false, USE_COOKIE],
-  ["SessionIDPrefix", text, "", "pass a sessionStore with a prefix of its own"],
-  ["FileLineNum", flag, false, USE_LOGGER],
   ["LogOutputs", anything, "", USE_LOGGER],
-  ["Outputs", anything, "", USE_LOGGER],
+  ["Outputs", adapters, "", USE_LOGGER],
 ];

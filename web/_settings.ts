@@ -3,13 +3,13 @@ import { type Logger, oneLine, quote } from "../_internal/logger.ts";
 import { optionalEnv } from "../_internal/runtime.ts";
 import type { Config } from "../config/mod.ts";
 import {
-  ALWAYS_ON,
   BEEGO_PROVIDERS,
-  flag,
+  GROUPS,
   isRecord,
   type Kind,
   SETTINGS,
   UNSUPPORTED,
+  WITHOUT_EFFECT,
 } from "./_setting_table.ts";
 import { HttpError } from "./http_error.ts";
 import type { Settings, SettingsOptions } from "./settings.ts";
@@ -27,6 +27,8 @@ export interface ResolvedSettings {
 interface Given {
   value: unknown;
   place: string;
+  /** The key in the config. */
+  key?: string;
   /** Set if the value came from the config, whose own kind of error then refuses it. */
   refuse?(message: string): Error;
 }
@@ -50,19 +52,38 @@ function environmentLookup(name: string): Given | undefined {
   return value ? { value, place: "the variable BEEGO_RUNMODE" } : undefined;
 }
 
-async function configLookup(config: Config | undefined): Promise<Lookup> {
-  if (!config) return () => undefined;
+/** Gives two lookups: for a setting in its group, as Beego 2 nests it, and for one by itself. */
+async function configLookups(config: Config | undefined): Promise<Lookup[]> {
+  if (!config) return [];
   const { ConfigError } = await import("../config/mod.ts");
-  return (name) => {
-    if (!config.has(name)) return undefined;
-    const { value, source, line, env } = config.explain(name);
+  const at = (key: string): Given | undefined => {
+    if (!config.has(key)) return undefined;
+    const { value, source, line, env } = config.explain(key);
     // As in Beego, an empty value, such as an unset `${PORT}`, leaves it to the next place.
     if (value === "" || value === null) return undefined;
     const place = `${source}${line === undefined ? "" : `:${line}`}${env ? `, from ${env}` : ""}`;
     const refuse = (message: string): Error =>
-      new ConfigError("invalid_value", message, { key: name, source, line });
-    return { value, place, refuse };
+      new ConfigError("invalid_value", message, { key, source, line });
+    return { value, place, key, refuse };
   };
+  const inGroup: Lookup = (name) => {
+    const [, group] = GROUPS.find(([names]) => names.test(name)) ?? [];
+    return group === undefined ? undefined : at(`${group}.${name}`);
+  };
+  return [inGroup, at];
+}
+
+/** A profile shows the top level through its own section. This leaves only what the section says. */
+function ownLookup(profile: Lookup, topLevel: Lookup): Lookup {
+  const text = (given: Given | undefined): string => `${given?.place} ${textOf(given?.value)}`;
+  return (name) => {
+    const given = profile(name);
+    return given && text(given) !== text(topLevel(name)) ? given : undefined;
+  };
+}
+
+function textOf(value: unknown): string {
+  return isRecord(value) ? String(Object.entries(value)) : String(value);
 }
 
 function find(lookups: Lookup[], name: string): Given | undefined {
@@ -117,13 +138,15 @@ function warnOfUnsupported(lookups: Lookup[], logger: Logger): void {
   for (const [name, kind, off, advice] of UNSUPPORTED) {
     const given = find(lookups, name);
     // A section, such as `[domains]`, is the app's own and no setting of Beego's.
-    if (!given || isRecord(given.value) || parse(name, kind, given) === off) continue;
+    const isSection = isRecord(given?.value) && !(name === "Outputs" && given.key !== name);
+    if (!given || isSection || parse(name, kind, given) === off) continue;
     logger.warn(oneLine(`${name} (${given.place}) is unsupported and has no effect: ${advice}`));
   }
 }
 
 function warnOfUnknown(options: object, logger: Logger): void {
-  const names = [...Object.keys(SETTINGS), ...ALWAYS_ON, ...UNSUPPORTED.map(([name]) => name)];
+  const others = [...WITHOUT_EFFECT, ...UNSUPPORTED].map(([name]) => name);
+  const names = [...Object.keys(SETTINGS), ...others];
   const known = new Set(names.map((name) => name.toLowerCase()));
   for (const key of Object.keys(options)) {
     if (!known.has(key.toLowerCase())) logger.warn(`createApp has no option ${quote(key)}`);
@@ -140,17 +163,21 @@ export async function resolveSettings(
   },
 ): Promise<ResolvedSettings> {
   const code = codeLookup(options);
-  const topLevel = await configLookup(config);
-  const runMode = read([code, environmentLookup, topLevel], "runMode");
+  const topLevel = await configLookups(config);
+  const runMode = read([code, environmentLookup, ...topLevel], "runMode");
   const profile = config?.profile(runMode);
   const implied = codeLookup({
     sessionOn: hasSessionStore || undefined,
     enableHttps: code("httpsCertFile")?.value ? true : undefined,
   });
-  const lookups = [code, await configLookup(profile), topLevel, implied];
+  const section = (await configLookups(profile)).map((lookup, at) =>
+    ownLookup(lookup, topLevel[at])
+  );
+  const lookups = [code, ...section, ...topLevel, implied];
   const unused = hasSessionStore || !read(lookups, "sessionOn") ? "sessionProvider" : undefined;
-  if (unused) check(lookups, unused, BEEGO_PROVIDERS);
-  for (const name of ALWAYS_ON) check(lookups, name, flag);
+  // A provider that the app registered with Beego itself is now its `sessionStore`.
+  if (unused && !hasSessionStore) check(lookups, unused, BEEGO_PROVIDERS);
+  for (const [name, kind] of WITHOUT_EFFECT) check(lookups, name, kind);
 
   const entries = (Object.keys(SETTINGS) as (keyof Settings)[])
     .map((name) => [name, read(name === unused ? [] : lookups, name)]);
@@ -158,6 +185,11 @@ export async function resolveSettings(
   checkCombinations(settings, lookups);
   warnOfUnsupported(lookups, logger);
   warnOfUnknown(options, logger);
+  if (settings.enableXsrf && settings.xsrfKey === "beegoxsrf") {
+    const advice =
+      "is Beego's public default, with which anyone can sign a token. Set a long random secret";
+    logger.warn(oneLine(`xsrfKey (${find(lookups, "xsrfKey")?.place}) ${advice}`));
+  }
   return {
     settings,
     profile,

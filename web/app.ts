@@ -1,12 +1,13 @@
 import type { Duration } from "../_internal/duration.ts";
 import type { Config } from "../config/mod.ts";
-import type { ErrorHandler, Filter } from "./context.ts";
+import type { AnyData, ErrorHandler, Filter, Params, RenderOptions } from "./context.ts";
+import type { OpenApiDocument, OpenApiOptions } from "./openapi/types.ts";
 import type { FetchHandler, Router } from "./router.ts";
 import type { RouteInfo } from "./routing/route_info.ts";
 import type { Settings, ViewSource } from "./settings.ts";
 
 /** A web app: a {@linkcode Router}, and the ways to serve it. Make one with `createApp`. */
-export interface App extends Router {
+export interface App<Data = AnyData> extends Router<"", Data> {
   /** The settings in force. */
   readonly settings: Readonly<Settings>;
   /** The config, with the run mode's section laid over its top level. */
@@ -19,9 +20,9 @@ export interface App extends Router {
   /** Serves the app on the ports of its settings, on Deno, Node or Bun. */
   listen(options?: ListenOptions): Promise<Server>;
   /** Replaces the page for thrown errors. From status 500 up they are still logged. */
-  onError(handler: ErrorHandler): void;
+  onError(handler: ErrorHandler<Data>): void;
   /** Replaces the 404 page. The handler sets the status itself. */
-  notFound(handler: Filter): void;
+  notFound(handler: Filter<Params, Data>): void;
   /** Adds a folder of views, or sources under a name, for a controller's `viewPath` to choose. */
   addViewPath(path: string | URL, sources?: ViewSource): Promise<void>;
   /**
@@ -29,12 +30,22 @@ export interface App extends Router {
    * A function handler goes by its name. Pairs that name no parameter become the query.
    */
   urlFor(endpoint: string, ...pairs: unknown[]): string;
+  /** Renders a view outside any request, as for a mail. */
+  render(name: string, data?: object, options?: ViewOptions): Promise<string>;
+  /** Describes every route in OpenAPI 3.1, from the schemas in its options. */
+  openapi(options?: OpenApiOptions): Promise<OpenApiDocument>;
   /** Every route, in the order in which they were added. */
   routes(): RouteInfo[];
-  /** Closes the app's servers, and its connection for sessions. */
+  /** Closes the app's servers, WebSockets, event streams and session store. */
   close(): Promise<void>;
   /** The same as `close`. */
   [Symbol.asyncDispose](): Promise<void>;
+}
+
+/** How `app.render` puts its text together. */
+export interface ViewOptions extends Pick<RenderOptions, "layout" | "layoutSections" | "viewPath"> {
+  /** `false` escapes nothing, as Go's `text/template`: for plain-text mail. Default: true. */
+  escape?: boolean;
 }
 
 /** What `app.listen` takes beside the app's settings. */
@@ -50,6 +61,11 @@ export interface ListenOptions {
    * can't, and keeps them until the client or the process goes. Default: `"30s"`.
    */
   closeTimeout?: Duration;
+  /**
+   * How long Node keeps an idle connection open; Deno and Bun leave it open. It must be longer than
+   * the load balancer's, or that may send a request as it closes. Default: `"75s"`.
+   */
+  keepAliveTimeout?: Duration;
 }
 
 /** An app that is listening. */
@@ -65,7 +81,7 @@ export interface Server {
    * code that awaits this has another `closeTimeout` to clean up before the process is ended.
    */
   readonly closed: Promise<void>;
-  /** Stops taking connections, and lets the requests in flight finish. */
+  /** Stops taking connections, ends WebSockets and event streams, and lets requests finish. */
   close(): Promise<void>;
   /** The same as `close`. */
   [Symbol.asyncDispose](): Promise<void>;

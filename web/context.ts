@@ -1,5 +1,12 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import type { Duration } from "../_internal/duration.ts";
+import type { Fields, FormPart, ReadPartsOptions } from "./input/types.ts";
+import type {
+  EventOptions,
+  ServerEvent,
+  WebSocketHooks,
+  WebSocketOptions,
+} from "./server/types.ts";
 
 /**
  * A schema from Zod, Valibot, ArkType or the like. It has a name here only because
@@ -11,6 +18,61 @@ type StandardSchema<Output> = StandardSchemaV1<unknown, Output>;
 
 /** The parameters of a pattern that isn't known to the type checker. */
 export type Params = Record<string, string>;
+
+/**
+ * The `ctx.data` of an app that was given no type for it.
+ *
+ * @internal
+ */
+export type AnyData = Record<string, unknown>;
+
+/** What a route's schemas made of a request. A part that has no schema is `undefined`. */
+export interface Valid<P = unknown, Query = unknown, Body = unknown> {
+  /** The result of the `params` schema. */
+  readonly params: P;
+  /** The result of the `query` schema. */
+  readonly query: Query;
+  /** The result of the `body` schema. */
+  readonly body: Body;
+}
+
+/** What a route checks, what limits it has, and how `app.openapi` describes it. */
+export interface RouteOptions<P = unknown, Query = unknown, Body = unknown> {
+  /** A Standard Schema for the pattern's parameters, which are text. */
+  params?: StandardSchema<P>;
+  /** A Standard Schema for the query. */
+  query?: StandardSchema<Query>;
+  /** A Standard Schema for a JSON body or a form. */
+  body?: StandardSchema<Body>;
+  /** The largest body in bytes, in place of `maxMemory` and `maxUploadSize`. */
+  maxBody?: number;
+  /** How long the route may take to begin its response, in place of `serverTimeOut`. 0 is no limit. */
+  timeout?: Duration;
+  /** The schema of each status's JSON body, or `null` for none. It describes, and checks nothing. */
+  responses?: Readonly<Record<number | string, StandardSchema<unknown> | null>>;
+  /** What the route does, in one line. */
+  summary?: string;
+  /** What the route does, at length. */
+  description?: string;
+  /** The groups under which the route is listed. */
+  tags?: readonly string[];
+  /** The route's name in generated clients. */
+  operationId?: string;
+  /** Marks the route as one that clients should stop using. */
+  deprecated?: boolean;
+  /** Leaves the route out of the description. */
+  hidden?: boolean;
+}
+
+/** The route that answers a request. */
+export interface MatchedRoute {
+  /** The whole pattern. For a request that `dispatch` sent on before any matched, its path. */
+  readonly pattern: string;
+  /** The name of the controller's class, if a controller answers. */
+  readonly controller?: string;
+  /** The name of the controller's method. */
+  readonly action?: string;
+}
 
 /** The attributes of a cookie. */
 export interface CookieOptions {
@@ -74,10 +136,10 @@ export type ActionName<C> =
  * });
  * ```
  */
-export interface Context<P = Params> {
+export interface Context<P = Params, Data = AnyData, V = Valid> {
   /** The request. Its body can still be read after `readText` and its like. */
   readonly request: Request;
-  /** The request's method, such as `"GET"`. */
+  /** The request's method, such as `"GET"`, or the one that `methodOverride` put in its place. */
   readonly method: string;
   /**
    * The path that filters and routes match: decoded, with no empty or dot segment and no final
@@ -93,8 +155,14 @@ export interface Context<P = Params> {
   readonly secure: boolean;
   /** The pattern's parameters, decoded. `*` is `splat`; `*.*` is `path` and `ext`. */
   readonly params: P;
-  /** Values that filters, the controller and its view share. */
-  data: Record<string, unknown>;
+  /** The route, from `beforeExec` on. It is `undefined` until then, and if none matches. */
+  readonly route: MatchedRoute | undefined;
+  /** What the route's `params`, `query` and `body` schemas gave, from its handler on. */
+  readonly valid: V;
+  /** Aborted when the client leaves before it has the response, or the route's time is up. */
+  readonly signal: AbortSignal;
+  /** Values that filters, the controller and its view share. `createApp<Data>()` types them. */
+  data: { [Name in keyof Data]: Data[Name] };
   /** Headers to add to the response, whichever it turns out to be. */
   readonly headers: Headers;
   /** The response so far. */
@@ -112,6 +180,15 @@ export interface Context<P = Params> {
   setCookie(name: string, value: string, options?: CookieOptions): void;
   /** Tells the browser to drop a cookie. Give the `path` and `domain` that it was set with. */
   deleteCookie(name: string, options?: CookieOptions): void;
+  /** Adds a cookie that the client can read but not change. The first of several secrets signs. */
+  setSignedCookie(
+    name: string,
+    value: string,
+    secret: string | readonly string[],
+    options?: CookieOptions,
+  ): Promise<void>;
+  /** The value of a signed cookie, unless it has expired or none of the secrets signed it. */
+  signedCookie(name: string, secret: string | readonly string[]): Promise<string | undefined>;
 
   /** The body. Like the other readers it can be called again, and gives 413 past `maxMemory`. */
   readBytes(): Promise<Uint8Array>;
@@ -121,6 +198,10 @@ export interface Context<P = Params> {
   readJson<Value = unknown>(): Promise<Value>;
   /** A URL-encoded or multipart form, with uploads as `File`s. */
   readForm(): Promise<FormData>;
+  /** The route's parameters, the form and the query, in that order, behind typed getters. */
+  readFields(): Promise<Fields>;
+  /** The parts of a multipart body, each as a stream, so that an upload is never held in memory. */
+  readParts(options?: ReadPartsOptions): AsyncIterable<FormPart>;
   /**
    * Checks a JSON body or a form (for GET, the query) against a Standard Schema, or reads it into a
    * new instance of a form class. A body that doesn't fit gives 400 with the fields at fault.
@@ -138,23 +219,37 @@ export interface Context<P = Params> {
    * route. The method defaults to the one named for the request's.
    */
   dispatch<C extends ControllerBase>(controller: new () => C, method?: ActionName<C>): void;
-  /** The path of a route; see `App.urlFor`. */
+  /** The path of a route, as `App.urlFor` gives it. `".show"` is a method of this controller. */
   urlFor(endpoint: string, ...pairs: unknown[]): string;
 
   /** A plain-text response. `init` is a status, or what `new Response` takes. */
   text(body: string, init?: number | ResponseInit): Response;
   /** An HTML response. The text is sent as it is; `render` escapes. */
   html(body: string, init?: number | ResponseInit): Response;
-  /** A JSON response. */
+  /** A JSON response. A bigint is written as text. */
   json(value: unknown, init?: number | ResponseInit): Response;
   /** A redirect to a path or URL, by default with status 302. */
   redirect(location: string | URL, status?: 301 | 302 | 303 | 307 | 308): Response;
   /** Renders a view with `data` laid over `ctx.data`. */
   render(name: string, data?: object, options?: number | RenderOptions): Response;
+  /** A file for the browser to save as `name`. A path also answers ranges and conditions. */
+  download(
+    source: string | URL | Blob | ReadableStream<Uint8Array>,
+    name?: string,
+  ): Promise<Response>;
+  /** Server-sent events. `signal` is aborted when the client leaves or the server closes. */
+  events(
+    source: (signal: AbortSignal) => AsyncIterable<ServerEvent> | Iterable<ServerEvent>,
+    options?: EventOptions,
+  ): Response;
+  /** Accepts a WebSocket. It throws a 426 for a plain request, and a 403 for another origin. */
+  websocket(hooks: WebSocketHooks, options?: WebSocketOptions): Response;
 }
 
 /** Answers a request that a route matched. */
-export type Handler<P = Params> = (ctx: Context<P>) => Response | Promise<Response>;
+export type Handler<P = Params, Data = AnyData, V = Valid> = (
+  ctx: Context<P, Data, V>,
+) => Response | Promise<Response>;
 
 /** Where a filter runs. A request passes these in order, with its handler after `beforeExec`. */
 export type FilterPosition =
@@ -166,20 +261,20 @@ export type FilterPosition =
   | "finishRouter";
 
 /** Runs at one position of the pipeline. It answers by returning a `Response`, or lets it go on. */
-export type Filter<P = Params> = (
-  ctx: Context<P>,
+export type Filter<P = Params, Data = AnyData> = (
+  ctx: Context<P, Data>,
 ) => Response | void | Promise<Response | void>;
 
 /** Wraps the whole pipeline, which `next` runs. Returning nothing keeps the response of `next`. */
-export type Middleware = (
-  ctx: Context,
+export type Middleware<Data = AnyData> = (
+  ctx: Context<Params, Data>,
   next: () => Promise<Response>,
 ) => Response | void | Promise<Response | void>;
 
 /** Makes the response for a thrown error. Returning nothing leaves it to Waggle's own page. */
-export type ErrorHandler = (
+export type ErrorHandler<Data = AnyData> = (
   error: Error,
-  ctx: Context,
+  ctx: Context<Params, Data>,
 ) => Response | void | Promise<Response | void>;
 
 /**

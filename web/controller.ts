@@ -1,8 +1,9 @@
 // The base of controllers, and the running of a controller's method as a handler.
 import { andThen, attempt, type Awaitable } from "../_internal/awaitable.ts";
 import { quote } from "../_internal/logger.ts";
-import type { Context } from "./context.ts";
+import type { AnyData, Context, Params } from "./context.ts";
 import { HttpError, invalidArgument } from "./http_error.ts";
+import type { Author, RoutedContext } from "./routing/_table.ts";
 import type { Settings } from "./settings.ts";
 
 /** The key under which a controller holds the name of the method that the request was sent to. */
@@ -10,7 +11,8 @@ const ACTION = Symbol("action");
 
 /**
  * The base of controllers. Each request gets a new instance, on which `prepare`, the routed method
- * and `finish` run in turn. A method that returns no `Response` has its view rendered.
+ * and `finish` run in turn. A method that returns no `Response` has its view rendered. In an app
+ * from `createApp<Data>()`, extend `Controller<Data>`.
  *
  * @example
  * ```ts
@@ -26,9 +28,9 @@ const ACTION = Symbol("action");
  * app.route("/blogs", BlogsController);
  * ```
  */
-export class Controller {
+export class Controller<Data = AnyData> {
   /** The request. It is set after the constructor has run, so do set-up in `prepare`. */
-  declare ctx: Context;
+  declare ctx: Context<Params, Data>;
   /** The view to render. Default: `controllername/method.tpl`, in lower case. */
   tplName = "";
   /** The extension of the default view. */
@@ -41,11 +43,11 @@ export class Controller {
   viewPath = "";
 
   /** What the view shows. The same object as `ctx.data`. */
-  get data(): Record<string, unknown> {
+  get data(): { [Name in keyof Data]: Data[Name] } {
     return this.ctx.data;
   }
 
-  set data(data: Record<string, unknown>) {
+  set data(data: { [Name in keyof Data]: Data[Name] }) {
     this.ctx.data = data;
   }
 
@@ -66,7 +68,7 @@ export class Controller {
   }
 }
 
-function defaultView(controller: Controller & { [ACTION]?: string }): string {
+function defaultView<Data>(controller: Controller<Data> & { [ACTION]?: string }): string {
   const name = `${controller.constructor.name}/${controller[ACTION]}`.toLowerCase();
   return `${name}.${controller.tplExt.replace(/^\./, "")}`;
 }
@@ -93,59 +95,89 @@ export function verbsOf(controller: ControllerClass): string[] {
   return VERBS.filter((verb) => hasAction(controller, verb));
 }
 
-/** A handler that runs `action`, or else the method that is named for the request's. */
-export function controllerHandler(
-  controller: new () => object,
-  action: string | undefined,
-  { autoRender }: Settings,
-): (ctx: Context) => Awaitable<Response> {
+/** The methods that the class itself declares, apart from those whose name starts with `_`. */
+export function ownActionsOf(controller: ControllerClass): string[] {
   checkClass(controller);
-  if (action === undefined) return (ctx) => runByVerb(ctx, controller, autoRender);
-  if (hasAction(controller, action)) return (ctx) => run(ctx, controller, action, autoRender);
-  const message = `${controller.name} has no method ${quote(String(action))} to send requests to`;
-  throw invalidArgument(message);
+  return Object.entries(Object.getOwnPropertyDescriptors(controller.prototype))
+    .filter(([name, { value }]) => value && !name.startsWith("_") && hasAction(controller, name))
+    .map(([name]) => name);
 }
 
-function runByVerb(
-  ctx: Context,
-  controller: ControllerClass,
-  autoRender: boolean,
-): Awaitable<Response> {
-  const { method } = ctx;
+/** A handler that runs one method of a controller, and their names. */
+export interface Action {
+  handler(ctx: RoutedContext): Awaitable<Response>;
+  owner: { controller: string; action: string };
+}
+
+/** Checks that the controller has the method. */
+export function actionOf(controller: new () => object, action: string, settings: Settings): Action {
+  checkClass(controller);
+  if (!hasAction(controller, action)) {
+    const message = `${controller.name} has no method ${quote(String(action))} to send requests to`;
+    throw invalidArgument(message);
+  }
+  const owner = { controller: controller.name, action };
+  return { handler: handlerOf(controller, action, settings.autoRender), owner };
+}
+
+/** The controller's method that is named for an HTTP method, or else an answer that lists them. */
+export function actionFor(
+  controller: new () => object,
+  method: string,
+  settings: Settings,
+): Action {
+  checkClass(controller);
   const verbs = verbsOf(controller);
   const verb = method === "HEAD" && !verbs.includes("head") ? "get" : method.toLowerCase();
-  if (verbs.includes(verb)) return run(ctx, controller, verb, autoRender);
+  if (verbs.includes(verb)) return actionOf(controller, verb, settings);
   const allowed = new Set([...verbs, ...verbs.includes("get") ? ["head"] : [], "options"]);
   const headers = { allow: [...allowed].join(", ").toUpperCase() };
-  if (method === "OPTIONS") return new Response(null, { status: 204, headers });
-  throw new HttpError(405, undefined, { code: "method_not_allowed", headers });
+  const handler = (): Response => {
+    if (method === "OPTIONS") return new Response(null, { status: 204, headers });
+    throw new HttpError(405, undefined, { code: "method_not_allowed", headers });
+  };
+  return { handler, owner: { controller: controller.name, action: verb } };
 }
 
-function run(
-  ctx: Context,
-  Class: ControllerClass,
-  action: string,
-  autoRender: boolean,
-): Awaitable<Response> {
-  const controller: Controller & { [ACTION]?: string } = new Class();
-  controller.ctx = ctx;
-  controller[ACTION] = action;
+const authors = new WeakMap<ControllerClass, Map<string, Author>>();
 
-  const answerOf = (result: unknown): Response | undefined =>
-    result instanceof Response ? result : ctx.response;
-  const render = (): Response => autoRender ? controller.render() : new Response(null);
-  const act = (): Awaitable<Response> =>
-    andThen(Class.prototype[action].call(controller), (result) => answerOf(result) ?? render());
+/** One object for each method, however many routes lead to it, so that it is reported only once. */
+function authorOf(Class: ControllerClass, method: string): Author {
+  const known = authors.get(Class) ?? new Map<string, Author>();
+  const author = known.get(method) ?? { label: `${Class.name}.${method}` };
+  authors.set(Class, known.set(method, author));
+  return author;
+}
 
-  const answer = attempt(
-    () => andThen(controller.prepare(), (early) => answerOf(early) ?? act()),
-    (error) =>
-      andThen(controller.finish(), () => {
-        throw error;
-      }),
-  );
-  return andThen(answer, (response) => {
-    ctx.response = response;
-    return andThen(controller.finish(), () => ctx.response ?? response);
-  });
+function handlerOf(Class: ControllerClass, action: string, autoRender: boolean): Action["handler"] {
+  const [ofPrepare, ofAction] = [authorOf(Class, "prepare"), authorOf(Class, action)];
+  return (ctx) => {
+    const controller: Controller & { [ACTION]?: string } = new Class();
+    controller.ctx = ctx;
+    controller[ACTION] = action;
+
+    const call = (author: Author, method: () => unknown): Awaitable<Response | undefined> => {
+      ctx.author = author;
+      return andThen(method.call(controller), (result) => {
+        const answer = result instanceof Response ? result : ctx.response;
+        if (!answer) ctx.reportUnreturned();
+        return answer;
+      });
+    };
+    const render = (): Response => autoRender ? controller.render() : new Response(null);
+    const act = (): Awaitable<Response> =>
+      andThen(call(ofAction, Class.prototype[action]), (answer) => answer ?? render());
+
+    const answer = attempt(
+      () => andThen(call(ofPrepare, controller.prepare), (early) => early ?? act()),
+      (error) =>
+        andThen(controller.finish(), () => {
+          throw error;
+        }),
+    );
+    return andThen(answer, (response) => {
+      ctx.response = response;
+      return andThen(controller.finish(), () => ctx.response ?? response);
+    });
+  };
 }

@@ -148,3 +148,62 @@ Deno.test("urlFor fills a route's pattern, and puts other pairs in the query", a
   assert.throws(() => app.urlFor("docs", ":splat", "../admin"), { code: "invalid_argument" });
   assert.throws(() => app.urlFor("docs", ":splat"), /has no value/);
 });
+
+Deno.test("ctx.route names the controller and its method, which urlFor's dot stands for", async () => {
+  class NoteController extends Controller {
+    prepare() {
+      return this.ctx.json([this.ctx.route, this.ctx.urlFor(".Show", ":id", "")]);
+    }
+    show() {}
+    get() {}
+  }
+  const app = await createApp();
+  app.route("/notes/?:id", NoteController, { get: "show" });
+  app.filter("/old", "beforeRouter", (ctx) => ctx.dispatch(NoteController));
+  app.get("/:a/x/:b", function plain(ctx) {
+    return ctx.json(ctx.route);
+  });
+  const controller = "NoteController";
+  assert.deepEqual(await (await ask(app, "/notes/1")).json(), [
+    { pattern: "/notes/?:id", controller, action: "show" },
+    "/notes/",
+  ]);
+  const [dispatched] = await (await ask(app, "/old")).json();
+  assert.deepEqual(dispatched, { pattern: "/old", controller, action: "get" });
+  assert.equal(await answer(app, "/1/x/2"), '200 {"pattern":"/:a/x/:b"}');
+  assert.equal(app.urlFor("plain", ":a", 1, ":b", "", "q", 2), "/1/x/?q=2");
+  assert.throws(() => app.urlFor("plain", ":a", "", ":b", 1), { code: "invalid_argument" });
+});
+
+Deno.test("autoRoute routes only what the class itself declares", async () => {
+  class Base extends Controller {
+    inherited() {}
+  }
+  class PostsController extends Base {
+    prepare() {}
+    finish() {}
+    _secret() {}
+    get title() {
+      throw new Error("a getter was read");
+    }
+    showAll() {
+      return this.ctx.text("all");
+    }
+    edit() {
+      return this.ctx.text(`${this.ctx.method} ${this.ctx.params[0]} ${this.ctx.params[1]}`);
+    }
+  }
+  const app = await createApp();
+  app.group("/admin", (admin) => admin.autoRoute(PostsController));
+  assert.deepEqual(app.routes().map(({ pattern }) => pattern), [
+    "/admin/posts/showall/*",
+    "/admin/posts/edit/*",
+  ]);
+  assert.equal(await answer(app, "/admin/posts/showall"), "200 all");
+  assert.equal(
+    await answer(app, "/admin/posts/edit/7/a%2Fb", { method: "POST" }),
+    "200 POST 7 a/b",
+  );
+  assert.equal(app.urlFor("PostsController.ShowAll", "page", 2), "/admin/posts/showall?page=2");
+  assert.throws(() => app.autoRoute(class Empty extends Base {}), { code: "invalid_argument" });
+});

@@ -4,6 +4,8 @@ export interface FieldIssue {
   readonly field: string;
   /** What is wrong with it. */
   readonly message: string;
+  /** The part of the request that it is in, when a route's schema refused it. */
+  readonly in?: "params" | "query" | "body";
 }
 
 /** The codes of the errors that Waggle's web layer throws. */
@@ -19,6 +21,9 @@ export type HttpErrorCode =
   | "body_too_large"
   | "url_too_long"
   | "unsupported_media_type"
+  | "upgrade_required"
+  | "bad_origin"
+  | "timeout"
   | "rate_limited"
   | "rate_limit_store_failed"
   | "session_store_failed"
@@ -69,7 +74,7 @@ export class HttpError extends Error {
   readonly code: HttpErrorCode | (string & Record<never, never>);
   /** Headers for the response. */
   readonly headers: Headers;
-  /** The fields at fault, when `ctx.bind` refused a body. */
+  /** The fields at fault, when a schema or `ctx.bind` refused a request. */
   readonly issues: readonly FieldIssue[];
 
   /** The message defaults to the status's standard phrase, such as "Not Found". */

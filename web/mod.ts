@@ -23,7 +23,7 @@ export type { Duration } from "../_internal/duration.ts";
 export type { Logger } from "../_internal/logger.ts";
 export { createAdmin } from "./admin/admin.ts";
 export type { AdminCache, AdminOptions, AdminParts, HealthCheck } from "./admin/options.ts";
-export type { App, ListenOptions, Server } from "./app.ts";
+export type { App, ListenOptions, Server, ViewOptions } from "./app.ts";
 export type {
   ActionName,
   Context,
@@ -33,10 +33,13 @@ export type {
   FilterPosition,
   Flash,
   Handler,
+  MatchedRoute,
   Middleware,
   Params,
   RenderOptions,
+  RouteOptions,
   Session,
+  Valid,
 } from "./context.ts";
 export { Controller } from "./controller.ts";
 export { type AppOptions, createApp } from "./create_app.ts";
@@ -51,7 +54,16 @@ export {
   type HttpErrorOptions,
 } from "./http_error.ts";
 export type { FormField, FormTag, FormTags } from "./input/form_tags.ts";
+export type { Fields, FormPart, ReadPartsOptions } from "./input/types.ts";
+export type { OpenApiDocument, OpenApiOptions } from "./openapi/types.ts";
 export type { ActionMap, AddRoute, FetchHandler, FilterOptions, Router } from "./router.ts";
 export type { PathParams } from "./routing/path_params.ts";
 export type { RouteInfo } from "./routing/route_info.ts";
+export type {
+  EventOptions,
+  ServerEvent,
+  ServerSocket,
+  WebSocketHooks,
+  WebSocketOptions,
+} from "./server/types.ts";
 export type { Settings, SettingsOptions, ViewSource } from "./settings.ts";

@@ -2,18 +2,27 @@
 import { quote } from "../_internal/logger.ts";
 import type {
   ActionName,
+  AnyData,
   Context,
   Filter,
   FilterPosition,
   Handler,
   Middleware,
+  RouteOptions,
+  Valid,
 } from "./context.ts";
-import { type Controller, controllerHandler, VERBS, verbsOf } from "./controller.ts";
-import { HttpError, invalidArgument } from "./http_error.ts";
-import { copyRequest, mayHaveBody } from "./input/_body.ts";
-import { spellPath } from "./routing/_path.ts";
-import { isOptional, parsePattern } from "./routing/_pattern.ts";
-import { ANONYMOUS, POSITIONS, type Route, type RouteTable, Scope } from "./routing/_table.ts";
+import { actionOf, type Controller, ownActionsOf, VERBS, verbsOf } from "./controller.ts";
+import { invalidArgument } from "./http_error.ts";
+import { type Mountable, MOUNTED_AT, mountedHandler } from "./routing/_mount.ts";
+import { parsePattern } from "./routing/_pattern.ts";
+import { checkFunction, routeTarget } from "./routing/_route_options.ts";
+import {
+  ANONYMOUS,
+  POSITIONS,
+  type RoutedContext,
+  type RouteTable,
+  Scope,
+} from "./routing/_table.ts";
 import { ANY_METHOD } from "./routing/_tree.ts";
 import type { PathParams } from "./routing/path_params.ts";
 import type { Settings } from "./settings.ts";
@@ -36,11 +45,31 @@ export type ActionMap<C> = {
 /** A function from a request to a response. `info` is what the server passed beside the request. */
 export type FetchHandler = (request: Request, info?: unknown) => Response | Promise<Response>;
 
-/** Adds a handler for a pattern. A bad or duplicate pattern throws. */
-export type AddRoute<Prefix extends string> = <Pattern extends string>(
-  pattern: Pattern,
-  handler: Handler<PathParams<`${Prefix}/${Pattern}`>>,
-) => void;
+/** Adds a route. A bad or duplicate pattern throws. */
+export interface AddRoute<Prefix extends string, Data = AnyData> {
+  /** Adds a handler, after any filters of its own. Those run after the `beforeExec` ones. */
+  <Pattern extends string>(
+    pattern: Pattern,
+    ...steps: [
+      ...filters: Filter<PathParams<`${Prefix}/${Pattern}`>, Data>[],
+      handler: Handler<PathParams<`${Prefix}/${Pattern}`>, Data>,
+    ]
+  ): void;
+  /** The same with options. The schemas are checked after the filters, and type `ctx.valid`. */
+  <Pattern extends string, P = undefined, Query = undefined, Body = undefined>(
+    pattern: Pattern,
+    options: RouteOptions<P, Query, Body>,
+    ...steps: [
+      ...filters: Filter<PathParams<`${Prefix}/${Pattern}`>, Data>[],
+      handler: Handler<PathParams<`${Prefix}/${Pattern}`>, Data, Valid<P, Query, Body>>,
+    ]
+  ): void;
+  /** Adds a handler. */
+  <Pattern extends string>(
+    pattern: Pattern,
+    handler: Handler<PathParams<`${Prefix}/${Pattern}`>, Data>,
+  ): void;
+}
 
 /**
  * Adds routes and filters: to an app, or under the prefix of a group.
@@ -58,42 +87,48 @@ export type AddRoute<Prefix extends string> = <Pattern extends string>(
  * });
  * ```
  */
-export interface Router<Prefix extends string = ""> {
+export interface Router<Prefix extends string = "", Data = AnyData> {
   /** Answers GET, and HEAD unless that has a route of its own. */
-  get: AddRoute<Prefix>;
+  get: AddRoute<Prefix, Data>;
   /** Answers POST. */
-  post: AddRoute<Prefix>;
+  post: AddRoute<Prefix, Data>;
   /** Answers PUT. */
-  put: AddRoute<Prefix>;
+  put: AddRoute<Prefix, Data>;
   /** Answers PATCH. */
-  patch: AddRoute<Prefix>;
+  patch: AddRoute<Prefix, Data>;
   /** Answers DELETE. */
-  delete: AddRoute<Prefix>;
+  delete: AddRoute<Prefix, Data>;
   /** Answers HEAD, in place of the GET route. */
-  head: AddRoute<Prefix>;
+  head: AddRoute<Prefix, Data>;
   /** Answers OPTIONS, in place of the automatic list of methods. */
-  options: AddRoute<Prefix>;
+  options: AddRoute<Prefix, Data>;
   /** Answers every method that has no route of its own at this pattern. */
-  any: AddRoute<Prefix>;
+  any: AddRoute<Prefix, Data>;
   /** Sends requests to a controller: to its `get`, `post` and so on, or as `actions` says. */
   route<C extends Controller>(
     pattern: string,
     controller: new () => C,
     actions?: ActionMap<C>,
   ): void;
+  /**
+   * Routes `/posts/edit` and `/posts/edit/7` to `PostsController.edit`, for any HTTP method, with
+   * `"7"` as `ctx.params[0]`. Paths are in lower case. Only the methods that the class itself
+   * declares are routed, and not `prepare`, `finish` or one whose name starts with `_`.
+   */
+  autoRoute(controller: new () => Controller): void;
   /** Adds a filter. Those at one position run in the order in which they were added. */
   filter<Pattern extends string>(
     pattern: Pattern,
     position: FilterPosition,
-    filter: Filter<PathParams<`${Prefix}/${Pattern}`>>,
+    filter: Filter<PathParams<`${Prefix}/${Pattern}`>, Data>,
     options?: FilterOptions,
   ): void;
   /** Wraps every request, or in a group those under its prefix. The first added is outermost. */
-  use(middleware: Middleware): void;
+  use(middleware: Middleware<Data>): void;
   /** Calls `define` with a router that puts `prefix` before every pattern. */
   group<Inner extends string>(
     prefix: Inner,
-    define: (group: Router<`${Prefix}/${Inner}`>) => void,
+    define: (group: Router<`${Prefix}/${Inner}`, Data>) => void,
   ): void;
   /** Sends everything under `prefix` to another fetch handler or app, with the prefix cut off. */
   mount(
@@ -102,13 +137,6 @@ export interface Router<Prefix extends string = ""> {
       | ((request: Request) => Response | Promise<Response>)
       | { fetch(request: Request): Response | Promise<Response> },
   ): void;
-}
-
-function checkFunction(value: unknown, what: string): void {
-  if (typeof value !== "function") throw invalidArgument(`${what} must be a function`);
-  if (/^class[\s{]/.test(Function.prototype.toString.call(value))) {
-    throw invalidArgument(`${what} is a class; add a controller with route(pattern, Controller)`);
-  }
 }
 
 /** Forgets the types of a pattern's parameters. The router supplies just those that it names. */
@@ -137,10 +165,9 @@ export function createRouter<Prefix extends string>(
   settings: Settings,
   prefix: string,
 ): Router<Prefix> {
-  const adder = (method: string): AddRoute<Prefix> => (pattern, handler) => {
-    checkFunction(handler, `The handler of ${pattern}`);
-    const name = handler.name || ANONYMOUS;
-    table.add(join(prefix, pattern), [{ method, name, handler: untyped(handler), isMount: false }]);
+  const adder = (method: string): AddRoute<Prefix> => (pattern: string, ...rest: unknown[]) => {
+    const whole = join(prefix, pattern);
+    table.add(whole, [routeTarget(method, whole, rest)]);
   };
 
   return {
@@ -163,11 +190,29 @@ export function createRouter<Prefix extends string>(
       }
       const targets = pairs.map(([verb, action]) => ({
         method: methodOf(verb),
-        handler: controllerHandler(controller, action, settings),
         name: `${controller.name}.${action}`,
-        isMount: false,
+        ...actionOf(controller, action, settings),
       }));
       table.add(join(prefix, pattern), targets);
+    },
+
+    autoRoute(controller): void {
+      const actions = ownActionsOf(controller);
+      const name = controller.name.replace(/(?<=.)Controller$/, "");
+      if (name === "" || actions.length === 0) {
+        throw invalidArgument("autoRoute needs a named class that declares a method to route");
+      }
+      for (const action of actions) {
+        const { handler, owner } = actionOf(controller, action, settings);
+        // One spelling only: a second one would get past a filter on the first.
+        table.add(join(prefix, `/${name}/${action}/*`.toLowerCase()), [{
+          method: ANY_METHOD,
+          name: `${controller.name}.${action}`,
+          handler: (ctx) => handler(withArguments(ctx)),
+          owner,
+          isAuto: true,
+        }]);
+      }
     },
 
     filter(pattern, position, filter, options = {}): void {
@@ -180,6 +225,7 @@ export function createRouter<Prefix extends string>(
       checkFunction(filter, `The filter on ${pattern}`);
       const isLate = position === "afterExec" || position === "finishRouter";
       table.filters.push({
+        label: `The ${position} filter ${filter.name || ANONYMOUS} on ${join(prefix, pattern)}`,
         scope: new Scope(join(prefix, pattern), table.caseSensitive),
         position,
         filter: untyped(filter),
@@ -191,7 +237,11 @@ export function createRouter<Prefix extends string>(
     use(middleware): void {
       checkFunction(middleware, "Middleware");
       const scope = prefix === "" ? undefined : new Scope(join(prefix, "/*"), table.caseSensitive);
-      table.middleware.push({ scope, middleware });
+      table.middleware.push({
+        label: `The middleware ${middleware.name || ANONYMOUS}`,
+        scope,
+        middleware,
+      });
     },
 
     group(inner, define): void {
@@ -211,25 +261,14 @@ export function createRouter<Prefix extends string>(
         handler,
         isMount: true,
       }]);
+      (target as Mountable)[MOUNTED_AT]?.(whole, table);
     },
   };
 }
 
-/** A handler that passes requests on without `prefix`, spelled as the filters saw them. */
-function mountedHandler(prefix: string, fetch: FetchHandler): Route["handler"] {
-  const segments = parsePattern(prefix);
-  if (segments.some((step) => isOptional(step) || step.kind === "splat" || step.kind === "file")) {
-    const message = `Bad prefix ${quote(prefix)}: a mount takes no wildcard or optional segment`;
-    throw new HttpError(500, message, { code: "bad_pattern" });
-  }
-  return (ctx) => {
-    const { request, url, requestPath } = ctx;
-    const rest = spellPath(requestPath.segments.slice(segments.length));
-    const slash = rest !== "/" && url.pathname.endsWith("/") ? "/" : "";
-    const body = mayHaveBody(ctx.method) ? request.body : null;
-    const inner = copyRequest(request, url.origin + rest + slash + url.search, body);
-    const cut = spellPath(requestPath.segments.slice(0, segments.length));
-    inner.headers.set("x-forwarded-prefix", cut === "/" ? "" : cut);
-    return fetch(inner, ctx.serverInfo && { remoteAddr: { hostname: ctx.ip } });
-  };
+/** As in Beego, the segments after an automatic route's method are the parameters 0, 1 and so on. */
+function withArguments(ctx: RoutedContext): RoutedContext {
+  const { splat } = ctx.routeParams;
+  if (splat) Object.assign(ctx.params, splat.split("/").map((text) => text.replaceAll("%2F", "/")));
+  return ctx;
 }

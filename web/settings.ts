@@ -13,6 +13,16 @@ export interface Settings {
   routerCaseSensitive: boolean;
   /** The largest request body, in bytes. Default: 64 MiB. */
   maxMemory: number;
+  /** The largest multipart body, in bytes. Default: 0, which leaves it to `maxMemory`. */
+  maxUploadSize: number;
+  /** How long a request may take to begin its response, in **seconds**. Default: 0, no limit. */
+  serverTimeOut: number;
+  /** Whether `_method` in a POST's form or query makes it a PUT, PATCH or DELETE. Default: false. */
+  methodOverride: boolean;
+  /** Whether an unexpected error gets a page. If not, `app.fetch` throws it. Default: true. */
+  recoverPanic: boolean;
+  /** Whether `/openapi.json` and `/docs` describe the routes. Default: false. */
+  enableDocs: boolean;
   /** How many proxies in front add `X-Forwarded-*` headers; true is 1. Default: false. */
   trustProxy: boolean | number;
   /** Whether `dev` shows the details of an error. Default: true. */
@@ -36,6 +46,8 @@ export interface Settings {
   httpsCertFile: string;
   /** The path of the private key, in PEM form. */
   httpsKeyFile: string;
+  /** Whether a new process may share the ports, to take over while this one drains. Default: false. */
+  graceful: boolean;
 
   /** Whether `listen` also serves the admin page. Default: false. */
   enableAdmin: boolean;
@@ -63,6 +75,12 @@ export interface Settings {
   staticDir: Readonly<Record<string, string | URL>>;
   /** Whether a static folder with no `index.html` is listed. Default: false. */
   directoryIndex: boolean;
+  /** The `Cache-Control` header of static files. Default: none. */
+  staticCacheControl: string;
+  /** The largest static file that is kept in memory, in bytes. Default: 102,400. */
+  staticCacheFileSize: number;
+  /** How many static files are kept in memory. Default: 1,000. */
+  staticCacheFileNum: number;
   /** Whether responses are compressed. Default: false. */
   enableGzip: boolean;
   /** The shortest body to compress, in bytes. Default: 20. */
@@ -90,6 +108,18 @@ export interface Settings {
   sessionDisableHttpOnly: boolean;
   /** The cookie's `SameSite`. Default: `"lax"`. */
   sessionCookieSameSite: "lax" | "strict" | "none";
+  /** Whether the cookie is sent again while the visitor is active, so that it lasts. Default: false. */
+  sessionRolling: boolean;
+  /** Whether the session's ID is sent in a cookie. Default: true. */
+  sessionAutoSetCookie: boolean;
+  /** Whether the ID also travels in the header `sessionNameInHttpHeader`. Default: false. */
+  sessionEnableSidInHttpHeader: boolean;
+  /** The name of that header. Default: `"Beegosessionid"`. */
+  sessionNameInHttpHeader: string;
+  /** Whether the ID is also taken from the query parameter `sessionName`. Default: false. */
+  sessionEnableSidInUrlQuery: boolean;
+  /** Text that starts each new ID. Default: none. */
+  sessionIdPrefix: string;
 
   /** Whether requests other than GET, HEAD and OPTIONS need a token. Default: false. */
   enableXsrf: boolean;
@@ -109,12 +139,13 @@ export interface Settings {
 }
 
 /**
- * Settings as `createApp` takes them. The three lifetimes are no `Duration`s: as in Beego, a number
+ * Settings as `createApp` takes them. The three lifetimes and `serverTimeOut` are no `Duration`s: as in Beego, a number
  * counts seconds. Text with a unit, such as `"30m"`, leaves no doubt.
  */
 export type SettingsOptions = {
   [Name in keyof Settings]?: Name extends
-    "sessionGcMaxLifetime" | "sessionCookieLifeTime" | "xsrfExpire" ? number | string
+    "sessionGcMaxLifetime" | "sessionCookieLifeTime" | "xsrfExpire" | "serverTimeOut"
+    ? number | string
     : Settings[Name];
 };
 

@@ -95,8 +95,9 @@ httpport = 80`.replaceAll("\n", "\r\n"));
     staticDir: { "/a": "b", "/c": "d" },
     maxMemory: 4_194_304,
     httpPort: 8081,
+    enableDocs: true,
   });
-  assert.match(warnings.join("\n"), /^warn: EnableDocs \(.*:5\) is unsupported.*$/);
+  assert.deepEqual(warnings, []);
 });
 
 Deno.test("a malformed setting stops the start and names its line", async () => {
@@ -137,18 +138,8 @@ Deno.test("an unsupported setting warns once if it is on, and not if it is off",
     EnableFcgi: [true, false],
     AutoTLS: [true, false],
     EnableStdIo: [true, false],
-    EnableDocs: [true, false],
-    Graceful: [true, false],
-    RecoverPanic: [false, true],
-    ServerTimeOut: [5, 0],
     Domains: ["a.example", ""],
     TLSCacheDir: ["certs", "."],
-    FlashSeparator: ["X", "BEEGOFLASH"],
-    SessionAutoSetCookie: [false, true],
-    SessionEnableSidInHTTPHeader: [true, false],
-    SessionNameInHTTPHeader: ["X-Sid", "Beegosessionid"],
-    SessionEnableSidInURLQuery: [true, false],
-    FileLineNum: [true, false],
     LogOutputs: ["file,{}", ""],
   };
   for (const [name, [on, off]] of Object.entries(changed)) {
@@ -209,4 +200,47 @@ Deno.test("Beego's form of a Redis address reads back, and other text is refused
     seed: 5,
   });
   assert.equal(redisOptions(":6380").url, "redis://127.0.0.1:6380");
+});
+
+Deno.test("settings that have nothing to change, or that work, give no warning", async () => {
+  const text = `FlashSeparator = X\nFileLineNum = true\nServerTimeOut = 5\nMaxUploadSize = 1<<30
+sessionprovider = housemade`;
+  const { settings, warnings } = await fromFile(text, { sessionStore: new MemoryCache() });
+  assert.deepEqual([settings.serverTimeOut, settings.maxUploadSize, warnings], [5, 2 ** 30, []]);
+});
+
+Deno.test("Beego's public XSRF key gives a warning", async () => {
+  const { warnings } = await fromFile("enablexsrf = true\nxsrfkey = beegoxsrf");
+  assert.match(warnings.join("\n"), /^warn: xsrfKey \(.*:2\) is Beego's public default.*$/);
+});
+
+Deno.test("Beego 2's nested settings are read in every format", async () => {
+  const files = {
+    json: `{"WebConfig": {"EnableXSRF": true, "XSRFKey": "k", "Session": {"SessionName": "s"}},
+      "Listen": {"HTTPPort": 81, "Domains": []},
+      "Log": {"EnableStaticLogs": true, "Outputs": {"console": ""}}}`,
+    yaml: `webconfig: {enablexsrf: true, xsrfkey: k, session: {sessionname: s}}
+listen: {httpport: 81}\nlog: {enablestaticlogs: true}`,
+    toml: `Listen.HTTPPort = 81\nLog.EnableStaticLogs = true
+[WebConfig]\nEnableXSRF = true\nXSRFKey = "k"\n[WebConfig.Session]\nSessionName = "s"`,
+    ini: `[WebConfig]\nEnableXSRF = true\nXSRFKey = k\n[WebConfig.Session]\nSessionName = s
+[Listen]\nHTTPPort = 81\n[Log]\nEnableStaticLogs = true`,
+    xml: `<config><WebConfig><EnableXSRF>true</EnableXSRF><XSRFKey>k</XSRFKey>
+<Session><SessionName>s</SessionName></Session></WebConfig><Listen><HTTPPort>81</HTTPPort></Listen>
+<Log><EnableStaticLogs>true</EnableStaticLogs></Log></config>`,
+  };
+  for (const [format, text] of Object.entries(files)) {
+    const { settings, warnings } = await fromFile(text, {}, format);
+    const { enableXsrf, xsrfKey, sessionName, httpPort, enableStaticLogs } = settings;
+    const found = [enableXsrf, xsrfKey, sessionName, httpPort, enableStaticLogs, warnings];
+    assert.deepEqual(found, [true, "k", "s", 81, true, []], format);
+  }
+  const portOf = async (json) =>
+    (await fromFile(JSON.stringify(json), {}, "json")).settings.httpPort;
+  assert.equal(await portOf({ httpport: 1, Listen: { HTTPPort: 2 } }), 2);
+  assert.equal(await portOf({ Listen: { HTTPPort: 2 }, prod: { httpport: 3 } }), 3);
+  assert.equal(await portOf({ Listen: { HTTPPort: 2 }, prod: { Listen: { HTTPPort: 4 } } }), 4);
+  await assert.rejects(portOf({ Listen: { HTTPPort: "x" } }), { key: "Listen.httpPort", line: 1 });
+  const { warnings } = await fromFile('{"Log": {"Outputs": {"file": "{}"}}}', {}, "json");
+  assert.match(warnings.join(), /^warn: Outputs .* is unsupported/);
 });

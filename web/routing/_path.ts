@@ -56,6 +56,14 @@ export function targetOf(url: string): string {
   return url.slice(pathStart(url));
 }
 
+/** A URL's query with its question mark, or `""`. */
+export function queryOf(url: string): string {
+  const start = url.indexOf("?");
+  if (start === -1) return "";
+  const end = url.indexOf("#");
+  return end === -1 ? url.slice(start) : url.slice(start, end);
+}
+
 /** Where a URL's path begins. The search starts past the slashes of either scheme. */
 export function pathStart(url: string): number {
   // Bun gives only the path of a request with no `Host`, as health checks over HTTP/1.0 often are.

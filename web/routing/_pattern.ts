@@ -184,6 +184,10 @@ function parseParameter(text: string, start: number): Parameter & { end: number 
     if (source) return { name, source, end };
     throw new Error(`":${name}" has the unknown type "${type}"; use int, string or (a regex)`);
   }
+  if (text[end] === "{") {
+    const advice = `a regular expression goes in parentheses, as in ":${name}([0-9]+)"`;
+    throw new Error(`${advice}; for a brace itself, put a backslash before it`);
+  }
   if (text[end] !== "(") return { name, source: ANYTHING, end };
   const close = groupEnd(text, end);
   // The expression is anchored for the user, and inside a segment its own anchors would never match.

@@ -1,6 +1,16 @@
 // Everything that was added to an app: routes, filters and middleware.
 import type { Awaitable } from "../../_internal/awaitable.ts";
-import type { Context, Filter, FilterPosition, Middleware, Params } from "../context.ts";
+import type {
+  Context,
+  Filter,
+  FilterPosition,
+  MatchedRoute,
+  Middleware,
+  Params,
+  RouteOptions,
+  Valid,
+} from "../context.ts";
+import type { RequestBody } from "../input/_body.ts";
 import {
   MAX_URL_LENGTH,
   parseRequestPath,
@@ -8,7 +18,7 @@ import {
   type RequestPath,
   spellPath,
 } from "./_path.ts";
-import { parsePattern, type Segment } from "./_pattern.ts";
+import { namesOf, parsePattern, type Segment } from "./_pattern.ts";
 import { ANY_METHOD, RouteTree, TextMap } from "./_tree.ts";
 
 /** The filter positions, in the order in which they run. */
@@ -24,23 +34,59 @@ export const POSITIONS: readonly FilterPosition[] = [
 /** The name that `app.routes()` gives a function that has none. */
 export const ANONYMOUS = "(anonymous)";
 
-/** What a route's handler may read of a request, beside what users see. */
+/** A piece of the app's own code: a filter, middleware or a controller's method. */
+export interface Author {
+  /** How a log line names it. */
+  readonly label: string;
+}
+
+/** What a route's handler may use of a request, beside what users see. */
 export interface RoutedContext extends Context {
   readonly requestPath: RequestPath;
   /** What the server passed beside the request. */
   readonly serverInfo: unknown;
+  /** The request as the server gave it. */
+  readonly original: Request;
+  readonly body: RequestBody;
+  valid: Valid;
+  /** The query, without the cost of a whole `URL`. */
+  readonly searchParams: URLSearchParams;
+  /** The parameters of the route's own pattern, without those that filters have left. */
+  readonly routeParams: Params;
+  /** What the apps around this one have cut off the path, or `""`. */
+  readonly mountPrefix: string;
+  /** Whose code runs now, so that a response that it builds and doesn't return can be traced. */
+  author: Author | undefined;
+  /** Logs, once for each author, the responses that were built although the request goes on. */
+  reportUnreturned(): void;
 }
 
 /** What answers one method of one pattern. */
 export interface Route {
   readonly method: string;
   readonly pattern: string;
+  /** The names of the pattern's parameters. */
+  readonly names: readonly string[];
   /** `BlogsController.show`, or a function's name. */
   readonly name: string;
+  /** What users see as `ctx.route`. */
+  readonly info: MatchedRoute;
   readonly handler: (ctx: RoutedContext) => Awaitable<unknown>;
+  readonly options: RouteOptions;
+  /** `options.timeout` in milliseconds. */
+  readonly timeout: number | undefined;
+  readonly filters: readonly (Author & { readonly filter: Filter })[];
   /** A mounted handler is another app, which looks after XSRF by itself. */
   readonly isMount: boolean;
+  /** Whether `autoRoute` added it. */
+  readonly isAuto: boolean;
 }
+
+/** A route before it has a pattern. */
+export type RouteTarget =
+  & Pick<Route, "method" | "name" | "handler">
+  & Partial<Pick<Route, "options" | "timeout" | "filters" | "isMount" | "isAuto">>
+  & { owner?: Omit<MatchedRoute, "pattern"> };
 
 /** The paths that a filter or middleware applies to. */
 export class Scope {
@@ -63,10 +109,18 @@ export class Scope {
     params.splat = path.splat;
     return true;
   }
+
+  /** The same for a group's prefix with `/*` after it, whose wildcard is not the user's. */
+  matchPrefix(path: RequestPath, params: Params): boolean {
+    const found: Params = {};
+    if (!this.match(path, found)) return false;
+    for (const name in found) if (name !== "splat") params[name] = found[name];
+    return true;
+  }
 }
 
 /** A filter, with where and when it runs. */
-export interface FilterEntry {
+export interface FilterEntry extends Author {
   readonly scope: Scope;
   readonly position: FilterPosition;
   readonly filter: Filter;
@@ -75,7 +129,7 @@ export interface FilterEntry {
 }
 
 /** Middleware, and the group's paths if it was added to a group. */
-export interface MiddlewareEntry {
+export interface MiddlewareEntry extends Author {
   readonly scope: Scope | undefined;
   readonly middleware: Middleware;
 }
@@ -93,6 +147,8 @@ export class RouteTable {
   /** In the order of registration. It only grows. */
   readonly filters: FilterEntry[] = [];
   readonly middleware: MiddlewareEntry[] = [];
+  /** Where the app was first mounted, if that is a fixed path. */
+  mountedAt: { prefix: string; outer: RouteTable } | undefined;
   readonly #tree: RouteTree<Route>;
   readonly #literals = new TextMap<LiteralPath>();
   readonly #methods = new Set(["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"]);
@@ -103,15 +159,26 @@ export class RouteTable {
   }
 
   /** Adds a pattern's routes: all of them, or none if one is a duplicate. */
-  add(pattern: string, targets: Omit<Route, "pattern">[]): void {
-    const routes = targets.map(({ method, name, handler, isMount }): Route => {
-      return { method, pattern, name, handler, isMount };
-    });
+  add(pattern: string, targets: RouteTarget[]): void {
+    const segments = parsePattern(pattern);
+    const routes = targets.map((target): Route => ({
+      method: target.method,
+      pattern,
+      names: segments.flatMap(namesOf),
+      name: target.name,
+      info: Object.freeze({ pattern, ...target.owner }),
+      handler: target.handler,
+      options: target.options ?? {},
+      timeout: target.timeout,
+      filters: target.filters ?? [],
+      isMount: target.isMount ?? false,
+      isAuto: target.isAuto ?? false,
+    }));
     this.#tree.add(pattern, new Map(routes.map((route) => [route.method, route])));
     this.routes.push(...routes);
     for (const { method } of routes) if (method !== ANY_METHOD) this.#methods.add(method);
 
-    const texts = parsePattern(pattern).map((step) => step.kind === "literal" ? step.text : "");
+    const texts = segments.map((step) => step.kind === "literal" ? step.text : "");
     if (texts.includes("")) return;
     const spelled = spellPath(texts);
     const literal = this.#literals.get(spelled) ?? this.#literals.add(spelled, {

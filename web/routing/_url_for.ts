@@ -61,10 +61,17 @@ export function urlFor(routes: readonly Route[], endpoint: string, pairs: unknow
 function fill(route: Route, values: Values): { path: string; used: string[] } | undefined {
   const texts: string[] = [];
   const used: string[] = [];
-  for (const segment of remember(parsed, route, () => parsePattern(route.pattern))) {
+  const segments = remember(parsed, route, () => parsePattern(route.pattern));
+  for (const segment of segments) {
     const keys = namesOf(segment).map((name) => `:${name}`);
     used.push(...keys.filter((key) => values.has(key)));
+    // As in Beego, an empty last parameter leaves a final slash, to which a script adds the value.
+    if (segment === segments.at(-1) && segment.kind === "plain" && values.get(keys[0]) === "") {
+      return { path: spellPath([...texts, ""]), used };
+    }
     if (isOptional(segment) && keys.every((key) => !values.get(key))) continue;
+    // The wildcard of an automatic route holds its arguments, of which there may be none.
+    if (route.isAuto && segment.kind === "splat" && !values.has(":splat")) continue;
     if (!keys.every((key) => values.has(key))) return undefined;
     const filled = fillSegment(segment, (name) => values.get(`:${name}`) ?? "");
     // A browser would resolve a dot segment, however it is escaped, and ask for another page.

@@ -19,19 +19,24 @@ export interface RouteInfo {
 
 /** Describes every route, in the order in which they were added. */
 export function listRoutes({ routes, filters, caseSensitive }: RouteTable): RouteInfo[] {
-  const ordered = POSITIONS.flatMap((at) => filters.filter(({ position }) => position === at));
-  return routes.map(({ method, pattern, name }) => {
+  return routes.map(({ method, pattern, name, filters: own }) => {
     const segments = parsePattern(pattern);
-    const applying = ordered.filter(({ scope }) =>
+    const applying = filters.filter(({ scope }) =>
       overlap(segments, scope.segments, caseSensitive)
     );
+    const listed = [
+      ...applying.map(({ position, scope, filter }) => ({
+        position,
+        pattern: scope.pattern,
+        filter,
+      })),
+      ...own.map(({ filter }) => ({ position: "beforeExec" as const, pattern, filter })),
+    ].sort((a, b) => POSITIONS.indexOf(a.position) - POSITIONS.indexOf(b.position));
     return {
       method,
       pattern,
       handler: name,
-      filters: applying.map(({ position, scope, filter }) => {
-        return { position, pattern: scope.pattern, name: filter.name || ANONYMOUS };
-      }),
+      filters: listed.map(({ filter, ...place }) => ({ ...place, name: filter.name || ANONYMOUS })),
     };
   });
 }

@@ -13,8 +13,7 @@ export function accessLog(
   logger: Logger,
 ): Observer<(response: Response) => string> {
   return {
-    // A server forgets a request's address and headers once its connection is upgraded or gone.
-    start: (ctx) => accessLogLine(ctx, settings.accessLogsFormat),
+    start: (ctx) => accessLogLine(ctx, settings),
     finish(ctx, response, lineFor): void {
       if (!ctx.isStatic || settings.enableStaticLogs) logger.info(lineFor(response));
     },
@@ -23,6 +22,15 @@ export function accessLog(
 
 function quoted(text: string): string {
   return `"${oneLine(text.replace(/["\\]/g, "\\$&")) || "-"}"`;
+}
+
+/** Whoever reads a session's ID in a log could take the session over. */
+function withoutValueOf(name: string, url: string): string {
+  return url.replace(
+    /([?&])([^&=?]*)=[^&]*/g,
+    (pair, start: string, key: string) =>
+      new URLSearchParams(key).has(name) ? `${start}${key}=hidden` : pair,
+  );
 }
 
 /** Such as `31/Jan/2026:23:48:41 +0000`. */
@@ -34,14 +42,16 @@ function apacheTime(date: Date): string {
 /** Notes a request as it arrives, and gives a function that makes its line from the response. */
 function accessLogLine(
   ctx: PartContext,
-  format: Settings["accessLogsFormat"],
+  { accessLogsFormat: format, sessionName }: Settings,
 ): (response: Response) => string {
   const { headers, url } = ctx.original;
   const arrived = new Date();
   const start = performance.now();
   const address = ctx.ip ?? "";
-  const request = `${ctx.method} ${targetOf(url).slice(0, MAX_URL_LENGTH)} ${PROTOCOL}`;
-  const referrer = headers.get("referer") ?? "";
+  const request = `${ctx.method} ${
+    withoutValueOf(sessionName, targetOf(url).slice(0, MAX_URL_LENGTH))
+  } ${PROTOCOL}`;
+  const referrer = withoutValueOf(sessionName, headers.get("referer") ?? "");
   const agent = headers.get("user-agent") ?? "";
 
   return (response) => {
@@ -64,6 +74,7 @@ function accessLogLine(
       elapsed_time: Math.round((performance.now() - start) * 1e6),
       http_referrer: referrer,
       http_user_agent: agent,
+      request_id: ctx.requestId,
     }));
   };
 }

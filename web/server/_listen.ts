@@ -1,19 +1,21 @@
 // `app.listen`: opens the ports that the settings ask for, and closes them together.
-import { DURATION_HINT, toMilliseconds } from "../../_internal/duration.ts";
+import { type Duration, DURATION_HINT, toMilliseconds } from "../../_internal/duration.ts";
 import { messageOf } from "../../_internal/error.ts";
+import type { Logger } from "../../_internal/logger.ts";
 import { builtin } from "../../_internal/runtime.ts";
 import { closeOnSignal } from "../../_internal/signals.ts";
 import type { AdminOptions } from "../admin/options.ts";
 import type { App, ListenOptions, Server } from "../app.ts";
 import { HttpError, invalidArgument } from "../http_error.ts";
 import type { Settings } from "../settings.ts";
-import { CLOSE_TIMEOUT, type Listener, serve } from "./_serve.ts";
+import { type Listener, portSharingProblem, serve, type ServeOptions } from "./_serve.ts";
 
 /** What `listen` needs of an app. */
 export interface Listenable {
   app: App;
   /** What the admin page shows, with `enableAdmin`. */
-  admin: AdminOptions;
+  admin: AdminOptions | undefined;
+  logger: Logger;
   /** Runs once the ports are closed. */
   onClosed(): Promise<void>;
 }
@@ -21,10 +23,13 @@ export interface Listenable {
 /** Opens every port, or none. */
 export async function listen(target: Listenable, options: ListenOptions): Promise<Server> {
   const { fetch, settings } = target.app;
-  const closeTimeout = toMilliseconds(options.closeTimeout ?? CLOSE_TIMEOUT);
-  if (!(closeTimeout >= 0)) {
-    throw invalidArgument(`Bad closeTimeout: ${DURATION_HINT}`);
+  const closeTimeout = milliseconds("closeTimeout", options.closeTimeout ?? "30s");
+  const keepAliveTimeout = milliseconds("keepAliveTimeout", options.keepAliveTimeout ?? "75s");
+  const problem = settings.graceful ? portSharingProblem() : undefined;
+  if (problem) {
+    target.logger.warn(`graceful has no effect: ${problem}. SIGTERM still lets requests finish`);
   }
+  const shared = { closeTimeout, keepAliveTimeout, reusePort: settings.graceful && !problem };
 
   let https: Listener | undefined;
   let http: Listener | undefined;
@@ -35,14 +40,14 @@ export async function listen(target: Listenable, options: ListenOptions): Promis
     if (settings.enableHttps) {
       const hostname = options.hostname ?? (settings.httpsAddr || settings.httpAddr);
       const port = options.port ?? settings.httpsPort;
-      https = await serve(fetch, { hostname, port, closeTimeout, tls: await readTls(settings) });
+      https = await serve(fetch, { ...shared, hostname, port, tls: await readTls(settings) });
     }
     if (settings.enableHttp) {
       const hostname = options.hostname ?? settings.httpAddr;
       const port = (https ? undefined : options.port) ?? settings.httpPort;
-      http = await serve(fetch, { hostname, port, closeTimeout });
+      http = await serve(fetch, { ...shared, hostname, port });
     }
-    if (settings.enableAdmin && (https || http)) admin = await listenAdmin(target);
+    if (settings.enableAdmin && (https || http)) admin = await listenAdmin(target, shared);
   } catch (error) {
     await closePorts();
     throw error;
@@ -80,12 +85,21 @@ export async function listen(target: Listenable, options: ListenOptions): Promis
   };
 }
 
+function milliseconds(name: string, duration: Duration): number {
+  const ms = toMilliseconds(duration);
+  if (ms >= 0) return ms;
+  throw invalidArgument(`Bad ${name}: ${DURATION_HINT}`);
+}
+
 /** Serves an app's admin on `adminAddr` and `adminPort`. */
-async function listenAdmin({ app, admin }: Listenable): Promise<Listener> {
+async function listenAdmin(
+  { app, admin, logger }: Listenable,
+  shared: Omit<ServeOptions, "hostname" | "port">,
+): Promise<Listener> {
   const { adminHandler } = await import("../admin/admin.ts");
   const hostname = app.settings.adminAddr || "127.0.0.1";
-  const handler = adminHandler({ ...admin, app }, hostname);
-  return await serve(handler, { hostname, port: app.settings.adminPort });
+  const handler = adminHandler({ ...admin, app, logger }, hostname);
+  return await serve(handler, { ...shared, hostname, port: app.settings.adminPort });
 }
 
 async function readTls(settings: Settings): Promise<{ cert: string; key: string }> {

@@ -1,6 +1,8 @@
-// Serves a fetch handler on one port: natively on Deno and Bun, and through srvx on Node.
+// Serves a fetch handler on one port: natively on Deno and Bun, and through `node:http` on Node.
 import { codeOf, messageOf } from "../../_internal/error.ts";
+import { builtin } from "../../_internal/runtime.ts";
 import { after } from "../../_internal/timers.ts";
+import type { OpenStreams } from "../_client.ts";
 import { HttpError } from "../http_error.ts";
 import type { FetchHandler } from "../router.ts";
 import {
@@ -8,9 +10,15 @@ import {
   type DenoRuntime,
   serveOnBun,
   serveOnDeno,
-  type ServeOptions,
   type Transport,
+  type TransportOptions,
 } from "./_transport.ts";
+
+/** Where and how to listen. An empty `hostname` means every IPv4 address. */
+export interface ServeOptions extends Omit<TransportOptions, "streams"> {
+  /** The milliseconds that `close` waits for requests in flight. */
+  closeTimeout: number;
+}
 
 /** An open port. */
 export interface Listener {
@@ -20,14 +28,26 @@ export interface Listener {
   close(): Promise<void>;
 }
 
-/** How long `close` waits unless told otherwise, in milliseconds. */
-export const CLOSE_TIMEOUT = 30_000;
+/** Why this runtime can't let two processes listen on one port, or `undefined` if it can. */
+export function portSharingProblem(): string | undefined {
+  const { platform, versions } = builtin("node:process");
+  if (platform !== "linux") return "only Linux lets two processes share a port";
+  const { Deno, Bun } = globalThis as { Deno?: object; Bun?: object };
+  // This function exists under the same flag that `reusePort` needs.
+  if (Deno) {
+    return "listenDatagram" in Deno ? undefined : "Deno needs --unstable-net to share a port";
+  }
+  const [major, minor] = versions.node.split(".").map(Number);
+  const isRecent = major > 23 || (major === 23 && minor >= 1) || (major === 22 && minor >= 12);
+  return Bun || isRecent ? undefined : "Node needs version 22.12 to share a port";
+}
 
 /** Opens a port, or throws an error that says why it can't. */
 export async function serve(fetch: FetchHandler, options: ServeOptions): Promise<Listener> {
   const hostname = options.hostname.replace(/^\[(.*)\]$/, "$1") || "0.0.0.0";
-  const { tls, closeTimeout = CLOSE_TIMEOUT } = options;
-  const transport = await open(fetch, { hostname, port: options.port, tls }).catch((cause) => {
+  const { tls, closeTimeout } = options;
+  const streams: OpenStreams = { ends: new Set(), isClosing: false };
+  const transport = await open(fetch, { ...options, hostname, streams }).catch((cause) => {
     throw listenError(cause, hostname, options.port);
   });
 
@@ -37,6 +57,8 @@ export async function serve(fetch: FetchHandler, options: ServeOptions): Promise
         transport.abort?.();
         resolve();
       });
+      streams.isClosing = true;
+      for (const end of streams.ends) end();
       transport.drain().finally(cancel).then(resolve, reject);
     });
   let closing: Promise<void> | undefined;
@@ -47,7 +69,7 @@ export async function serve(fetch: FetchHandler, options: ServeOptions): Promise
   };
 }
 
-async function open(fetch: FetchHandler, options: ServeOptions): Promise<Transport> {
+async function open(fetch: FetchHandler, options: TransportOptions): Promise<Transport> {
   const { Deno, Bun } = globalThis as { Deno?: DenoRuntime; Bun?: BunRuntime };
   if (Deno) return serveOnDeno(Deno, fetch, options);
   if (Bun) return serveOnBun(Bun, fetch, options);

@@ -1,15 +1,19 @@
 // What each runtime's server must offer, and the two that Deno and Bun have built in.
+import type { Awaitable } from "../../_internal/awaitable.ts";
+import { LISTENER, type OpenStreams, type ServerInfo } from "../_client.ts";
 import type { FetchHandler } from "../router.ts";
 
-/** Where to listen. */
-export interface ServeOptions {
-  /** Empty means every IPv4 address. */
+/** Where and how to listen. */
+export interface TransportOptions {
   hostname: string;
   port: number;
   /** In PEM form. */
   tls?: { cert: string; key: string };
-  /** The milliseconds that `close` waits for requests in flight. */
-  closeTimeout?: number;
+  /** Lets other processes listen on the same port. */
+  reusePort: boolean;
+  /** In milliseconds. Only Node closes idle connections. */
+  keepAliveTimeout: number;
+  streams: OpenStreams;
 }
 
 /** A runtime's server. */
@@ -21,35 +25,138 @@ export interface Transport {
   abort?(): void;
 }
 
+/** A runtime's WebSocket. */
+export interface RawSocket {
+  send(data: string | Uint8Array): void;
+  close(code: number, reason: string): void;
+  bufferedAmount(): number;
+}
+
+/** What a runtime's WebSocket reports. */
+export interface SocketEvents {
+  open(socket: RawSocket): void;
+  message(data: string | Uint8Array): void;
+  close(code: number, reason: string): void;
+}
+
+/** Completes a handshake that has been checked. Only Deno has a response to give for it. */
+export type Accept = (
+  request: Request,
+  handshake: { headers: Headers; protocol: string; maxMessage: number },
+  events: SocketEvents,
+) => Awaitable<Response | void>;
+
+/** The key under which a server passes its `Accept` along with a request. */
+export const ACCEPT = Symbol("accept");
+
+export interface Upgradable extends ServerInfo {
+  [ACCEPT]?: Accept;
+}
+
+/** Deno's own limit on a message, which Bun is given too. */
+const LARGEST_MESSAGE = 64 << 20;
+
+/** The answer when a handler throws, as an app's does if `recoverPanic` is off. It has logged that. */
+export function bareFailure(): Response {
+  return new Response("Internal Server Error", { status: 500 });
+}
+
 export interface DenoRuntime {
-  serve(options: object, handler: FetchHandler): {
+  serve(options: object, handler: (request: Request, info: ServerInfo) => unknown): {
     addr: { port: number };
     shutdown(): Promise<void>;
   };
-}
-
-export interface BunRuntime {
-  serve(options: object): { port: number; stop(force?: boolean): Promise<void> };
+  upgradeWebSocket(request: Request, options: object): { socket: WebSocket; response: Response };
 }
 
 export function serveOnDeno(
   deno: DenoRuntime,
   fetch: FetchHandler,
-  options: ServeOptions,
+  { hostname, port, tls, reusePort, streams }: TransportOptions,
 ): Transport {
-  const { hostname, port, tls } = options;
-  const server = deno.serve({ hostname, port, ...tls, onListen() {} }, fetch);
+  const options = { hostname, port, ...tls, reusePort, onListen() {}, onError: bareFailure };
+  const server = deno.serve(options, (request, info) => {
+    info[LISTENER] = streams;
+    return fetch(request, info);
+  });
   // Deno can't drop connections once `shutdown` has begun: aborting then is an uncaught error.
   return { port: server.addr.port, drain: () => server.shutdown() };
 }
 
-export function serveOnBun(bun: BunRuntime, fetch: FetchHandler, options: ServeOptions): Transport {
-  const { hostname, port, tls } = options;
+/** This works under any `Deno.serve`, not only that of `listen`. */
+export const acceptOnDeno: Accept = (request, { headers, protocol }, events) => {
+  const { Deno } = globalThis as { Deno?: DenoRuntime };
+  if (!Deno) return;
+  const { socket, response } = Deno.upgradeWebSocket(request, protocol ? { protocol } : {});
+  socket.binaryType = "arraybuffer";
+  socket.onopen = () =>
+    events.open({
+      send: (data) => void (socket.readyState === socket.OPEN && socket.send(data as BufferSource)),
+      close: (code, reason) => socket.close(code, reason),
+      bufferedAmount: () => socket.bufferedAmount,
+    });
+  socket.onmessage = ({ data }) =>
+    events.message(typeof data === "string" ? data : new Uint8Array(data));
+  // Deno gives the code 0 for a connection that was lost.
+  socket.onclose = ({ code, reason }) => events.close(code || 1006, reason);
+  for (const [name, value] of headers) response.headers.append(name, value);
+  return response;
+};
+
+interface BunSocket {
+  data: SocketEvents;
+  send(data: string | Uint8Array): void;
+  close(code: number, reason: string): void;
+  getBufferedAmount(): number;
+}
+
+export interface BunRuntime {
+  serve(options: object): {
+    port: number;
+    stop(force?: boolean): Promise<void>;
+    requestIP(request: Request): { address: string } | null;
+    upgrade(request: Request, options: object): boolean;
+  };
+}
+
+const BUN_SOCKETS = {
+  maxPayloadLength: LARGEST_MESSAGE,
+  // Past this limit Bun drops messages in silence. `bufferedAmount` is the sender's guide instead.
+  backpressureLimit: 2 ** 31 - 1,
+  open: (socket: BunSocket) =>
+    socket.data.open({
+      send: (data) => socket.send(data),
+      close: (code, reason) => socket.close(code, reason),
+      bufferedAmount: () => socket.getBufferedAmount(),
+    }),
+  message: (socket: BunSocket, data: string | Uint8Array) =>
+    socket.data.message(typeof data === "string" ? data : new Uint8Array(data)),
+  close: (socket: BunSocket, code: number, reason: string) => socket.data.close(code, reason),
+};
+
+export function serveOnBun(
+  bun: BunRuntime,
+  fetch: FetchHandler,
+  { hostname, port, tls, reusePort, streams }: TransportOptions,
+): Transport {
+  const info: Upgradable = {
+    requestIP: (request) => server.requestIP(request),
+    [LISTENER]: streams,
+    [ACCEPT](request, { headers, protocol }, events): void {
+      // Bun would otherwise agree to whichever protocol the client names first.
+      if (protocol) headers.set("sec-websocket-protocol", protocol);
+      else request.headers.delete("sec-websocket-protocol");
+      server.upgrade(request, { headers, data: events });
+    },
+  };
   const server = bun.serve({
     hostname,
     port,
     tls,
-    fetch,
+    reusePort,
+    fetch: (request: Request) => fetch(request, info),
+    error: bareFailure,
+    websocket: BUN_SOCKETS,
     development: false,
     // Bun's own limits would overrule `maxMemory`, and cut off a response that pauses for 10 s.
     maxRequestBodySize: Number.MAX_SAFE_INTEGER,

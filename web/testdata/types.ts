@@ -2,7 +2,7 @@
 import * as v from "valibot";
 import { z } from "zod";
 import { MemoryCache } from "../../cache/mod.ts";
-import { Controller, cors, createApp, type Handler, type PathParams } from "../mod.ts";
+import { type App, type Context, Controller, cors, createAdmin, createApp, type Filter, type Handler, type PathParams } from "../mod.ts";
 
 type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true
   : false;
@@ -51,6 +51,46 @@ app.post("/bind", async (ctx) => {
 app.get("/:id", (ctx) => ctx.text(ctx.params.name));
 // @ts-expect-error: not a method
 app.route("/blogs", Blogs, { get: "title" });
+
+const untyped: Awaited<ReturnType<typeof createApp>> = app;
+untyped.get("/any", (ctx) => ctx.json(ctx.data.anything));
+
+interface Data {
+  user: { name: string };
+}
+class Typed extends Controller<Data> {
+  get() {
+    return this.ctx.text(this.data.user.name + this.ctx.data.user.name);
+  }
+}
+const typed = await createApp<Data>({ onError: (_, ctx) => ctx.text(ctx.data.user.name) });
+const helper = (ctx: Context) => ctx.path;
+const signIn: Filter<unknown, Data> = (ctx) => void (ctx.data.user = { name: "Ada" });
+typed.use((ctx, next) => ctx.data.user.name ? next() : ctx.text(helper(ctx)));
+typed.filter("/*", "beforeRouter", cors({ origin: "*" }));
+typed.get("/plain", plain);
+typed.route("/typed", Typed);
+typed.route("/blogs", Blogs, { get: "show" });
+typed.autoRoute(Typed);
+typed.group("/:shop", (shop) => {
+  shop.get("/me", signIn, (ctx) => void ctx.params.shop.length, (ctx) => ctx.text(ctx.data.user.name));
+});
+typed.put(
+  "/posts/:id",
+  { params: z.object({ id: z.coerce.number() }), body: v.object({ title: v.string() }) },
+  signIn,
+  (ctx) => void ctx.data.user.name,
+  (ctx) => {
+    // @ts-expect-error: the route has no schema for the query
+    ctx.valid.query.page;
+    // @ts-expect-error: the data has no such field
+    ctx.data.usr;
+    return ctx.text(ctx.valid.params.id.toFixed() + ctx.valid.body.title.trim() + helper(ctx));
+  },
+);
+// @ts-expect-error: a handler must give a response
+typed.get("/none", signIn, () => {});
+createAdmin({ app: typed satisfies App, password: "a" });
 
 Deno.serve(app.fetch);
 export default app satisfies Deno.ServeDefaultExport;

@@ -1,0 +1,72 @@
+// Passes requests on to another fetch handler, and tells an app of ours where it is mounted.
+import { quote } from "../../_internal/logger.ts";
+import { HttpError } from "../http_error.ts";
+import { copyRequest, mayHaveBody } from "../input/_body.ts";
+import { spellPath } from "./_path.ts";
+import { isOptional, parsePattern } from "./_pattern.ts";
+import type { Route, RoutedContext, RouteTable } from "./_table.ts";
+
+/** The key of the method by which an app learns that it was mounted. */
+export const MOUNTED_AT = Symbol("mountedAt");
+
+/** What `mount` was given, which may be an app of ours. */
+export interface Mountable {
+  [MOUNTED_AT]?(pattern: string, outer: RouteTable): void;
+}
+
+/** Unlike `X-Forwarded-Prefix`, what a request holds under this key can't come from the client. */
+const MOUNT = Symbol("mount");
+
+/** Where a request that a mount passed on came from. */
+export interface Mount {
+  outer: RoutedContext;
+  /** All that was cut off its path. */
+  prefix: string;
+}
+
+/** The mount that passed this request on, if one did. */
+export function mountOf(request: Request & { [MOUNT]?: Mount }): Mount | undefined {
+  return request[MOUNT];
+}
+
+/** Notes the first fixed path at which an app is mounted, for links made outside any request. */
+export function noteMount(table: RouteTable, pattern: string, outer: RouteTable): void {
+  const texts = parsePattern(pattern).map((step) => step.kind === "literal" ? step.text : "");
+  let above: RouteTable | undefined = outer;
+  while (above && above !== table) above = above.mountedAt?.outer;
+  if (texts.includes("") || above === table) return;
+  table.mountedAt ??= { prefix: prefixOf(texts), outer };
+}
+
+/** The path at which an app is mounted, through all the apps around it, or `""`. */
+export function fixedPrefix({ mountedAt }: RouteTable): string {
+  return mountedAt ? fixedPrefix(mountedAt.outer) + mountedAt.prefix : "";
+}
+
+function prefixOf(segments: readonly string[]): string {
+  return segments.length === 0 ? "" : spellPath(segments);
+}
+
+/** A handler that passes requests on without `prefix`, spelled as the filters saw them. */
+export function mountedHandler(
+  prefix: string,
+  fetch: (request: Request, info?: unknown) => unknown,
+): Route["handler"] {
+  const segments = parsePattern(prefix);
+  if (segments.some((step) => isOptional(step) || step.kind === "splat" || step.kind === "file")) {
+    const message = `Bad prefix ${quote(prefix)}: a mount takes no wildcard or optional segment`;
+    throw new HttpError(500, message, { code: "bad_pattern" });
+  }
+  return (ctx) => {
+    const { request, url, requestPath } = ctx;
+    const rest = spellPath(requestPath.segments.slice(segments.length));
+    const slash = rest !== "/" && url.pathname.endsWith("/") ? "/" : "";
+    const body = mayHaveBody(ctx.method) ? request.body : null;
+    const inner = copyRequest(request, url.origin + rest + slash + url.search, body);
+    const cut = prefixOf(requestPath.segments.slice(0, segments.length));
+    inner.headers.set("x-forwarded-prefix", cut);
+    const mount: Mount = { outer: ctx, prefix: ctx.mountPrefix + cut };
+    Object.defineProperty(inner, MOUNT, { value: mount });
+    return fetch(inner, ctx.serverInfo && { remoteAddr: { hostname: ctx.ip } });
+  };
+}

@@ -1,0 +1,114 @@
+// Server-sent events: pulls one event from the user's generator each time the client wants more.
+import { DURATION_HINT, toMilliseconds } from "../../_internal/duration.ts";
+import { after } from "../../_internal/timers.ts";
+import { logFailure } from "../_failures.ts";
+import { toJson } from "../_responses.ts";
+import type { PartContext } from "../_services.ts";
+import type { Context } from "../context.ts";
+import { invalidArgument } from "../http_error.ts";
+import { endOnClose } from "./_streams.ts";
+import type { ServerEvent } from "./types.ts";
+
+type Source = Parameters<Context["events"]>[0];
+
+/** Some servers and proxies hold the headers back until the body begins. */
+const FIRST_COMMENT_MS = 20;
+const COMMENT = ":\n\n";
+const encoder = new TextEncoder();
+
+/** The body of one `ctx.events` response. */
+export class EventStream {
+  readonly #ctx: PartContext;
+  readonly #keepAlive: number;
+  readonly #aborter = new AbortController();
+  readonly #texts: AsyncGenerator<string, void>;
+  #controller: ReadableStreamDefaultController<Uint8Array> | undefined;
+  #forget: (() => void) | undefined;
+  #cancelComment: (() => void) | undefined;
+  #hasEnded = false;
+
+  constructor(ctx: PartContext, source: Source, keepAlive: number) {
+    this.#ctx = ctx;
+    this.#keepAlive = keepAlive;
+    this.#texts = textsOf(source, this.#aborter.signal);
+  }
+
+  /** Sends the next event, and comments for as long as that takes. */
+  async pull(controller: ReadableStreamDefaultController<Uint8Array>): Promise<void> {
+    if (this.#hasEnded) return;
+    this.#commentAfter(this.#controller ? this.#keepAlive : FIRST_COMMENT_MS);
+    this.#controller = controller;
+    this.#forget ??= endOnClose(this.#ctx, () => this.#close());
+    const next = await this.#texts.next().catch((error) => this.#report(error));
+    this.#cancelComment?.();
+    if (!next || next.done) this.#close();
+    else if (!this.#hasEnded) controller.enqueue(encoder.encode(next.value));
+  }
+
+  /** The client has left, or the stream is over. */
+  cancel(): void {
+    if (this.#hasEnded) return;
+    this.#hasEnded = true;
+    this.#cancelComment?.();
+    this.#forget?.();
+    this.#aborter.abort();
+    // This runs the generator's `finally` blocks, as soon as it is no longer waiting.
+    this.#texts.return().catch((error) => this.#report(error));
+  }
+
+  #close(): void {
+    if (!this.#hasEnded) this.#controller?.close();
+    this.cancel();
+  }
+
+  #commentAfter(ms: number): void {
+    this.#cancelComment = after(Math.min(ms, this.#keepAlive), () => {
+      // Comments must not pile up for a client that reads nothing.
+      if (this.#controller?.desiredSize === 0) this.#controller.enqueue(encoder.encode(COMMENT));
+      this.#commentAfter(this.#keepAlive);
+    });
+  }
+
+  #report(error: unknown): void {
+    const isAbort = this.#hasEnded && error instanceof Error && error.name === "AbortError";
+    if (!isAbort) logFailure(this.#ctx, error, "An event stream");
+  }
+}
+
+async function* textsOf(source: Source, signal: AbortSignal): AsyncGenerator<string, void> {
+  let sliceStart = performance.now();
+  for await (const event of source(signal)) {
+    yield format(event);
+    // A generator that never waits would keep every other request waiting, and its own end too.
+    if (performance.now() - sliceStart < 10) continue;
+    await new Promise<void>((resolve) => after(0, resolve));
+    sliceStart = performance.now();
+  }
+}
+
+function format(given: ServerEvent): string {
+  if (typeof given !== "object" || given === null) {
+    throw invalidArgument('An event must be an object, such as { data: "text" }');
+  }
+  const { event, id, retry, data } = given;
+  const lines = [];
+  if (event !== undefined) lines.push(`event: ${singleLine(event)}`);
+  if (id !== undefined) lines.push(`id: ${singleLine(id)}`);
+  if (retry !== undefined) {
+    const ms = Math.round(toMilliseconds(retry));
+    if (!(ms >= 0 && ms < Infinity)) {
+      throw invalidArgument(`Bad retry in an event: ${DURATION_HINT}`);
+    }
+    lines.push(`retry: ${ms}`);
+  }
+  if (data !== undefined) {
+    const text = typeof data === "string" ? data : toJson(data);
+    lines.push(`data: ${text.replace(/\r\n?|\n/g, "\ndata: ")}`);
+  }
+  return `${lines.join("\n")}\n\n`;
+}
+
+/** A line break would start a new field, and browsers drop an ID that holds a NUL. */
+function singleLine(value: string | number): string {
+  return String(value).replace(/[\r\n\0]+/g, " ");
+}

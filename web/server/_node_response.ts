@@ -1,0 +1,147 @@
+// Responses on Node: a class that is cheap to build, and the writing of any response.
+import { Buffer } from "node:buffer";
+import type { ServerResponse } from "node:http";
+import { clearImmediate, setImmediate } from "node:timers";
+
+type Content = string | Uint8Array<ArrayBuffer> | null;
+
+/** The key of the method that writes a `LightResponse`. */
+const WRITE = Symbol("write");
+
+/**
+ * A `Response` that keeps its text or bytes as they are. Node's own makes a stream and a `Headers`
+ * for each, which costs more than all the rest of a request. This makes them if they are asked for.
+ */
+class LightResponse {
+  readonly #content: Content;
+  readonly #status: number;
+  #headers: Headers | Record<string, string>;
+  #native: Response | undefined;
+
+  constructor(content: Content, status: number, init: ResponseInit | undefined) {
+    this.#content = content;
+    this.#status = status;
+    this.#headers = init?.headers as Headers | Record<string, string> | undefined ?? {};
+  }
+
+  get status(): number {
+    return this.#status;
+  }
+
+  get statusText(): string {
+    return "";
+  }
+
+  get ok(): boolean {
+    return this.#status < 300;
+  }
+
+  get url(): string {
+    return "";
+  }
+
+  get bodyUsed(): boolean {
+    return this.#native?.bodyUsed ?? false;
+  }
+
+  get headers(): Headers {
+    return this.#headers instanceof Headers
+      ? this.#headers
+      : this.#headers = new Headers(this.#headers);
+  }
+
+  clone(): Response {
+    const init = { status: this.#status, headers: this.headers };
+    return new Response(this.#native ? this.#native.clone().body : this.#content, init);
+  }
+
+  /** Writes the whole response, unless its stream has been made. Gives whether it did. */
+  [WRITE](target: ServerResponse): boolean {
+    if (this.#native) return false;
+    const content = this.#content;
+    const lines = headerLines(this.#headers);
+    const isSized = lines.some((name, at) => at % 2 === 0 && SIZING.includes(name));
+    if (!isSized && this.#status !== 204 && this.#status !== 304) {
+      lines.push("content-length", String(content === null ? 0 : Buffer.byteLength(content)));
+    }
+    target.writeHead(this.#status, lines).end(content);
+    return true;
+  }
+
+  static {
+    // Whatever else a response can do is left to a real one.
+    const native = (self: LightResponse): Response =>
+      self.#native ??= new Response(self.#content, {
+        status: self.#status,
+        headers: self.#headers,
+      });
+    for (
+      const [name, { get, value }] of Object.entries(
+        Object.getOwnPropertyDescriptors(Response.prototype),
+      )
+    ) {
+      if (Object.hasOwn(this.prototype, name)) continue;
+      Object.defineProperty(this.prototype, name, {
+        configurable: true,
+        get(this: LightResponse): unknown {
+          return get ? get.call(native(this)) : value.bind(native(this));
+        },
+      });
+    }
+    Object.setPrototypeOf(this.prototype, Response.prototype);
+  }
+}
+
+const SIZING = ["content-length", "transfer-encoding"];
+
+/** Builds a `LightResponse` where that will do, and leaves odd cases and their errors to Node. */
+export function lightResponse(body: BodyInit | null, init?: ResponseInit): Response {
+  const status = init?.status ?? 200;
+  const isContent = body === null || typeof body === "string" || body instanceof Uint8Array;
+  const isUsual = Number.isInteger(status) && status >= 200 && status <= 599 &&
+    (body === null || (status !== 204 && status !== 205 && status !== 304));
+  if (!isContent || !isUsual || init?.statusText || Array.isArray(init?.headers)) {
+    return new Response(body, init);
+  }
+  return new LightResponse(body as Content, status, init) as object as Response;
+}
+
+function headerLines(headers: Headers | Record<string, string>): string[] {
+  const lines = [];
+  if (headers instanceof Headers) { for (const [name, value] of headers) lines.push(name, value); }
+  else for (const name in headers) lines.push(name, headers[name]);
+  return lines;
+}
+
+/** Sends a response. A stream that fails cuts the connection, so the client sees that it did. */
+export function writeResponse(response: Response, target: ServerResponse): void {
+  if (response instanceof LightResponse && response[WRITE](target)) return;
+  const { status, statusText, headers, body } = response;
+  const reader = body?.getReader();
+  target.writeHead(status, statusText || undefined, headerLines(headers));
+  if (reader) pump(reader, target).catch(() => target.destroy());
+  else target.end();
+}
+
+async function pump(
+  reader: ReadableStreamDefaultReader<Uint8Array>,
+  target: ServerResponse,
+): Promise<void> {
+  const cancel = (): void => void reader.cancel().catch(() => {});
+  if (target.destroyed || target.req.method === "HEAD") {
+    target.end();
+    return cancel();
+  }
+  let resume: (() => void) | undefined;
+  target.on("drain", () => resume?.()).on("close", () => {
+    if (!target.writableEnded) cancel();
+    resume?.();
+  });
+  // Node holds the headers back for the first chunk, which a quiet stream may not have for long.
+  const flush = setImmediate(() => target.flushHeaders());
+  for (;;) {
+    const next = await reader.read().finally(() => clearImmediate(flush));
+    if (next.done || target.destroyed) return void target.end();
+    if (!target.write(next.value)) await new Promise<void>((resolve) => resume = resolve);
+  }
+}
