@@ -1,4 +1,5 @@
-// Compares our templates with Go's on generated cases, and prints the shortest that differ.
+// Compares our templates with Go's on generated cases, as HTML and as text, and prints the shortest
+// that differ.
 //
 //   deno run -A _tools/compare_templates.ts [cases per family] [seed] [family]
 import { goReference, type Outcome, renderCase, type TemplateCase } from "./template_cases.ts";
@@ -60,11 +61,13 @@ if (import.meta.main) {
     if (only && family !== only) continue;
     const random = new Random(Number(seed));
     const cases = Array.from({ length: Number(count) }, () => generate(random));
-    const { differences, ...counts } = compare(go.render(cases));
+    const asText = cases.map((generated) => ({ ...generated, escape: false }));
+    const { differences, ...counts } = compare(go.render([...cases, ...asText]));
     console.log(family, JSON.stringify({ ...counts, different: differences.length }));
     const size = (go: TemplateCase): number => go.template.length + (go.output?.length ?? 0);
     for (const { go, ours } of differences.sort((a, b) => size(a.go) - size(b.go)).slice(0, 12)) {
       console.log(`  ${JSON.stringify(go.template)} with ${JSON.stringify(go.data).slice(0, 120)}`);
+      if (go.escape === false) console.log("    with escape: false");
       console.log(`    Go:   ${JSON.stringify(go.output) ?? go.error}`);
       console.log(`    ours: ${JSON.stringify(ours.output) ?? ours.error?.split("\n")[0]}`);
       Deno.exitCode = 1;

@@ -1,4 +1,4 @@
-// Renders template cases with Go's html/template, as the reference to compare against.
+// Renders template cases with Go's html/template or text/template, as the reference to compare against.
 //
 //	go run go_template.go < cases.json > rendered.json
 //
@@ -8,16 +8,19 @@ package main
 import (
 	"encoding/json"
 	"html/template"
+	"io"
 	"log"
 	"math"
 	"os"
 	"strings"
+	plain "text/template"
 )
 
 type testCase struct {
 	Template string      `json:"template"`
 	Others   [][2]string `json:"others,omitempty"` // name and source, parsed before Template
 	Stubs    []string    `json:"stubs,omitempty"`  // functions that return their own name
+	Escape   *bool       `json:"escape,omitempty"` // false for text/template
 	Data     any         `json:"data"`
 	Output   *string     `json:"output,omitempty"`
 	Error    string      `json:"error,omitempty"`
@@ -65,7 +68,20 @@ func render(c testCase) (string, error) {
 		name := name
 		funcs[name] = func(...any) string { return name }
 	}
-	main := template.New("main").Funcs(funcs)
+	if c.Escape != nil && !*c.Escape {
+		return execute(plain.New("main").Funcs(plain.FuncMap(funcs)), c)
+	}
+	return execute(template.New("main").Funcs(funcs), c)
+}
+
+// set is what the templates of the two packages have in common.
+type set[T any] interface {
+	New(name string) T
+	Parse(source string) (T, error)
+	Execute(out io.Writer, data any) error
+}
+
+func execute[T set[T]](main T, c testCase) (string, error) {
 	for _, other := range c.Others {
 		if _, err := main.New(other[0]).Parse(other[1]); err != nil {
 			return "", err

@@ -14,6 +14,8 @@ export interface TemplateCase extends Outcome {
   data: unknown;
   others?: [name: string, source: string][];
   stubs?: string[];
+  /** `false` stands for Go's `text/template`. */
+  escape?: boolean;
 }
 
 /** Turns each `{"$safe": kind, "text": s}` into trusted content. */
@@ -25,10 +27,13 @@ function revive(value: unknown): unknown {
   return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, revive(item)]));
 }
 
-export function renderCase({ template, data, others = [], stubs = [] }: TemplateCase): Outcome {
+export function renderCase(
+  { template, data, others = [], stubs = [], escape }: TemplateCase,
+): Outcome {
   try {
     const templates = new Templates({
       funcs: Object.fromEntries(stubs.map((name) => [name, () => name])),
+      escape,
     });
     for (const [name, source] of others) templates.parse(name, source);
     templates.parse("main", template);

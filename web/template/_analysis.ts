@@ -1,7 +1,7 @@
 // Walks a template and all that it calls, and works out the context of every action. The result
 // is a plan: the same tree with its text cleaned and an escaper on each action that prints.
 import { type Context, describeContext, keyOf, merge, onOutput, TEXT } from "./_context.ts";
-import { escaping, type Printing } from "./_escapers.ts";
+import { escaping, type Printing, unescaped } from "./_escapers.ts";
 import { scan } from "./_scan_html.ts";
 import { errorAt, locate, type Place } from "./_source.ts";
 import type { Choice, Definition, Loop, Node, Pipeline } from "./_syntax.ts";
@@ -27,8 +27,9 @@ export interface Plan {
 /** Finds the definition that a call written in `file` means. Throws if there is none. */
 export type Lookup = (name: string, file: string) => Definition;
 
-export function analyze(root: Definition, lookup: Lookup): Plan {
-  const { plan, after } = new Analysis(lookup).template(root, TEXT, root.place);
+/** Without `escapes`, no text is read as HTML, so the context never leaves `TEXT`. */
+export function analyze(root: Definition, lookup: Lookup, escapes: boolean): Plan {
+  const { plan, after } = new Analysis(lookup, escapes).template(root, TEXT, root.place);
   if (after.state === "text") return plan;
   const last = root.body.at(-1) ?? root;
   const { source, offset } = last.place;
@@ -65,6 +66,7 @@ interface Instance {
 
 class Analysis {
   readonly #lookup: Lookup;
+  readonly #escapes: boolean;
   /** What is known so far, in the order in which it was learnt. */
   readonly #instances = new Map<string, Instance>();
   readonly #loops = new Map<string, Walk>();
@@ -72,8 +74,9 @@ class Analysis {
   readonly #ids = new Map<object, number>();
   #depth = 0;
 
-  constructor(lookup: Lookup) {
+  constructor(lookup: Lookup, escapes: boolean) {
     this.#lookup = lookup;
+    this.#escapes = escapes;
   }
 
   template(definition: Definition, before: Context, place: Place): Instance {
@@ -129,11 +132,12 @@ class Analysis {
   #node(node: Node, before: Context): Walk {
     switch (node.type) {
       case "text": {
+        if (!this.#escapes) return single(node, before);
         const { after, output } = scan(before, node.text, node.place);
         return single({ type: "text", text: output }, after);
       }
       case "action":
-        return action(node.pipeline, before);
+        return action(node.pipeline, before, this.#escapes);
       case "template": {
         const { place, pipeline } = node;
         const { plan, after } = this.template(this.#find(node.name, place), before, place);
@@ -212,9 +216,10 @@ function single(step: Step, after: Context): Walk {
   return { steps: [step], after, jumps: [] };
 }
 
-function action(pipeline: Pipeline, before: Context): Walk {
+function action(pipeline: Pipeline, before: Context, escapes: boolean): Walk {
   const { targets, place } = pipeline;
   if (targets.length > 0) return single({ type: "assign", place, pipeline }, before);
+  if (!escapes) return single({ type: "print", ...unescaped(pipeline) }, before);
   let context = onOutput(before);
   const step: Step = { type: "print", ...escaping(context, pipeline) };
   if (context.state === "js") context = { ...context, slash: "division" };

@@ -6,45 +6,60 @@ import { propertyOf } from "./_members.ts";
 import { printf } from "./_printf.ts";
 import { replacer } from "./_replacer.ts";
 import { refuse } from "./_source.ts";
-import { fromBytes, hex, toBytes } from "./_utf8.ts";
-import { classify, describe, isTrue, itemsOf, sizeOf, WholeFloat } from "./_values.ts";
+import { byteLength, fromBytes, hex, toBytes } from "./_utf8.ts";
+import {
+  classify,
+  describe,
+  isTrue,
+  itemsOf,
+  NamedNumber,
+  numberOf,
+  plainOf,
+  sizeOf,
+} from "./_values.ts";
 import { SafeContent } from "./safe.ts";
 
 export interface Builtin {
   /** The fewest and the most arguments that it takes. */
   readonly arity: readonly [number, number];
-  readonly run: (args: readonly unknown[]) => unknown;
+  readonly run: (...args: unknown[]) => unknown;
 }
 
 export const BUILTINS: ReadonlyMap<string, Builtin> = new Map(Object.entries<Builtin>({
-  not: { arity: [1, 1], run: ([value]) => !isTrue(value) },
-  eq: { arity: [2, Infinity], run: (args) => args.some((arg, i) => i > 0 && equal(args[0], arg)) },
-  ne: { arity: [2, 2], run: ([a, b]) => !equal(a, b) },
-  lt: { arity: [2, 2], run: ([a, b]) => less(a, b) },
-  le: { arity: [2, 2], run: ([a, b]) => less(a, b) || equal(a, b) },
-  gt: { arity: [2, 2], run: ([a, b]) => !less(a, b) && !equal(a, b) },
-  ge: { arity: [2, 2], run: ([a, b]) => !less(a, b) },
-  len: { arity: [1, 1], run: ([value]) => lengthOf(value) },
+  not: { arity: [1, 1], run: (value) => !isTrue(value) },
+  eq: { arity: [2, Infinity], run: (a, b, ...more) => equal(a, b) || isAmong(a, more) },
+  ne: { arity: [2, 2], run: (a, b) => !equal(a, b) },
+  lt: { arity: [2, 2], run: (a, b) => less(a, b) },
+  le: { arity: [2, 2], run: (a, b) => less(a, b) || equal(a, b) },
+  gt: { arity: [2, 2], run: (a, b) => !less(a, b) && !equal(a, b) },
+  ge: { arity: [2, 2], run: (a, b) => !less(a, b) },
+  len: { arity: [1, 1], run: lengthOf },
   index: {
     arity: [1, Infinity],
-    run: ([value, ...keys]) => keys.reduce(itemAt, value ?? refuse("can't index nil")),
+    run: (value, ...keys) => keys.reduce(itemAt, value ?? refuse("can't index nil")),
   },
-  slice: { arity: [1, 4], run: ([value, ...bounds]) => slice(value, bounds) },
-  print: { arity: [0, Infinity], run: print },
-  println: { arity: [0, Infinity], run: (args) => `${args.map(show).join(" ")}\n` },
-  printf: { arity: [1, Infinity], run: ([layout, ...args]) => printf(formatOf(layout), args) },
-  html: { arity: [0, Infinity], run: (args) => html(escaperInput(args)) },
-  js: { arity: [0, Infinity], run: (args) => js(escaperInput(args)) },
-  urlquery: { arity: [0, Infinity], run: (args) => urlquery(escaperInput(args)) },
+  slice: { arity: [1, 4], run: (value, ...bounds) => slice(value, bounds) },
+  print: { arity: [0, Infinity], run: (...args) => print(args) },
+  println: { arity: [0, Infinity], run: (...args) => `${args.map(show).join(" ")}\n` },
+  printf: { arity: [1, Infinity], run: (layout, ...args) => printf(formatOf(layout), args) },
+  html: { arity: [0, Infinity], run: (...args) => html(escaperInput(args)) },
+  js: { arity: [0, Infinity], run: (...args) => js(escaperInput(args)) },
+  urlquery: { arity: [0, Infinity], run: (...args) => urlquery(escaperInput(args)) },
 }));
 
 export function isBuiltin(name: string): boolean {
   return BUILTINS.has(name) || name === "and" || name === "or" || name === "call";
 }
 
+function isAmong(value: unknown, others: readonly unknown[]): boolean {
+  for (const other of others) if (equal(value, other)) return true;
+  return false;
+}
+
 function lengthOf(value: unknown): number {
+  if (Array.isArray(value)) return value.length;
   const it = classify(value);
-  if (it.kind === "string") return toBytes(it.value).length;
+  if (it.kind === "string") return byteLength(it.value);
   if (it.kind === "list") return sizeOf(it.value) ?? itemsOf(it.value).length;
   return (it.kind === "map" ? sizeOf(it.value) : undefined) ??
     refuse(`${describe(value)} has no length`);
@@ -52,20 +67,25 @@ function lengthOf(value: unknown): number {
 
 /** Checks that `index` is an integer from 0 to `last`. */
 function position(index: unknown, last: number): number {
-  const it = classify(index);
+  const it = classify(numberOf(index));
   if (it.kind !== "int") refuse(`an index must be an integer, not ${describe(index)}`);
   if (it.value < 0 || it.value > last) refuse(`index out of range: ${it.value}`);
   return Number(it.value);
 }
 
 function itemAt(collection: unknown, key: unknown): unknown {
-  if (collection instanceof Map) return collection.get(key instanceof WholeFloat ? key.value : key);
+  if (collection instanceof Map) {
+    return collection.get(collection.has(plainOf(key)) ? plainOf(key) : numberOf(key));
+  }
   const it = classify(collection);
   if (it.kind === "string" || it.kind === "list") {
     const items = it.kind === "string" ? toBytes(it.value) : itemsOf(it.value);
     return items[position(key, items.length - 1)];
   }
   if (it.kind !== "map" && it.kind !== "struct") refuse(`can't index ${describe(collection)}`);
+  if (key instanceof NamedNumber) {
+    return itemAt(collection, key.String) ?? itemAt(collection, key.value);
+  }
   const isKey = typeof key === "string" || classify(key).kind === "int";
   if (!isKey) refuse(`a key must be a string or an integer, not ${describe(key)}`);
   return propertyOf(it.value, String(key));

@@ -175,6 +175,7 @@ function roundsOf(
   value: unknown,
   wantsKeys: boolean,
 ): [items: Iterable<unknown>, keys?: unknown[]] {
+  if (Array.isArray(value)) return [value];
   const it = classify(value);
   if (it.kind === "list") return [it.value];
   if (it.kind === "nil") return [[]];

@@ -25,6 +25,7 @@ import {
   normalizeQuotedUrl,
   normalizeUrl,
 } from "./_escape_url.ts";
+import { show } from "./_format.ts";
 import { errorAt, type Place } from "./_source.ts";
 import type { Command, Pipeline } from "./_syntax.ts";
 
@@ -56,6 +57,11 @@ export function escaping(context: Context, written: Pipeline): Printing {
     return { pipeline, escape: guardRefresh(escape, context), special: undefined };
   }
   return { pipeline, escape, special: needsEscaping(stages) };
+}
+
+/** How to print a pipeline as Go's `text/template` does. */
+export function unescaped(pipeline: Pipeline): Printing {
+  return { pipeline, escape: (value) => show(value ?? "<no value>"), special: undefined };
 }
 
 /** The stages for the language that the action is in, before those for the attribute around it. */
@@ -131,7 +137,7 @@ function absorb(name: string, pipeline: Pipeline, stages: Escaper[]): Pipeline {
   const builtin = BUILTINS.get(name);
   if (!builtin) return pipeline;
   const { commands, place } = pipeline;
-  const manual: Escaper = (value) => String(builtin.run([value]));
+  const manual: Escaper = (value) => String(builtin.run(value));
   const replaced = stages.findIndex((stage) => REPLACED_BY.get(name)?.includes(stage));
   if (replaced !== -1) stages[replaced] = manual;
   else if (commands.length === 1) stages.unshift(manual);

@@ -1,10 +1,17 @@
 // Compiles pipelines to closures.
-import { BUILTINS } from "./_builtins.ts";
+import { type Builtin, BUILTINS } from "./_builtins.ts";
 import { newField, readField } from "./_field.ts";
 import { invoke, memberOf, select } from "./_members.ts";
-import { errorAt, locate, type Place, refuse } from "./_source.ts";
-import { type Command, type Operand, type Pipeline, UNSET, type Variable } from "./_syntax.ts";
-import { describe, isTrue } from "./_values.ts";
+import { errorAt, failureOf, locate, type Place, refuse } from "./_source.ts";
+import {
+  AT_PLACE,
+  type Command,
+  type Operand,
+  type Pipeline,
+  UNSET,
+  type Variable,
+} from "./_syntax.ts";
+import { describe, isTrue, plainOf } from "./_values.ts";
 
 /** The state of one call of a template. */
 export interface Frame {
@@ -63,7 +70,7 @@ function compileCommand({ head, args }: Command, piped?: Expression): Expression
   }
   const values = args.map(compileOperand);
   if (piped) values.push(piped);
-  if (head.type === "function") return located(compileFunction(head, values), head.place);
+  if (head.type === "function") return compileFunction(head, values);
   if (head.type === "fields") return compileFields(head, values);
   if (values.length > 0) return failing(head.place, "only a function or a method takes arguments");
   if (head.type === "literal" && head.value === null) {
@@ -131,28 +138,59 @@ function splitLast(fields: Fields): [Expression, string] {
 }
 
 function compileFunction(
-  { name, custom }: Extract<Operand, { type: "function" }>,
+  { name, custom, place }: Extract<Operand, { type: "function" }>,
   args: readonly Expression[],
 ): Expression {
-  if (custom) return (dot, frame) => invoke(name, custom, undefined, evaluateAll(args, dot, frame));
+  if (custom) return compileCustom(name, custom[AT_PLACE]?.(place) ?? custom, args, place);
   const builtin = BUILTINS.get(name);
   const [fewest, most] = builtin?.arity ?? [1, Infinity];
   if (args.length < fewest || args.length > most) {
     const bound = args.length < fewest ? `at least ${fewest}` : `at most ${most}`;
     const wanted = fewest === most ? fewest : bound;
-    return () =>
-      refuse(`wrong number of arguments for ${name}: wants ${wanted}, got ${args.length}`);
+    const reason = `wrong number of arguments for ${name}: wants ${wanted}, got ${args.length}`;
+    return failing(place, reason);
   }
-  if (builtin) return (dot, frame) => builtin.run(evaluateAll(args, dot, frame));
+  if (builtin) return applying(builtin.run, args, place);
 
   const stopsAt = name === "or";
-  return (dot, frame) => {
+  return located((dot, frame) => {
     let value: unknown;
-    for (const arg of args) {
-      value = arg(dot, frame);
+    for (let i = 0; i < args.length; i++) {
+      value = args[i](dot, frame);
       if (isTrue(value) === stopsAt) break;
     }
     return value;
+  }, place);
+}
+
+function compileCustom(
+  name: string,
+  func: CallableFunction,
+  args: readonly Expression[],
+  place: Place,
+): Expression {
+  return (dot, frame) => {
+    const values = new Array<unknown>(args.length);
+    for (let i = 0; i < args.length; i++) values[i] = plainOf(args[i](dot, frame));
+    try {
+      return Reflect.apply(func, undefined, values);
+    } catch (thrown) {
+      throw locate(failureOf(`calling ${name}`, thrown), place);
+    }
+  };
+}
+
+/** Calls a built-in function. One or two arguments, as of `len` and `eq`, need no array. */
+function applying(run: Builtin["run"], args: readonly Expression[], place: Place): Expression {
+  const [first, second] = args;
+  const count = args.length;
+  return (dot, frame) => {
+    try {
+      if (count === 2) return run(first(dot, frame), second(dot, frame));
+      return count === 1 ? run(first(dot, frame)) : run(...evaluateAll(args, dot, frame));
+    } catch (thrown) {
+      throw locate(thrown, place);
+    }
   };
 }
 
@@ -173,8 +211,6 @@ function compileCall(operands: readonly Operand[], piped?: Expression): Expressi
 }
 
 function evaluateAll(args: readonly Expression[], dot: unknown, frame: Frame): unknown[] {
-  // Two arguments, as of `eq`, are the common case, and a literal is far cheaper than `map`.
-  if (args.length === 2) return [args[0](dot, frame), args[1](dot, frame)];
   return args.map((arg) => arg(dot, frame));
 }
 

@@ -9,7 +9,7 @@ import {
 import { customText } from "./_members.ts";
 import { refuse } from "./_source.ts";
 import { fromBytes, fromCodePoint, hex, toBytes } from "./_utf8.ts";
-import { classify, deeper, entriesOf, itemsOf } from "./_values.ts";
+import { classify, deeper, entriesOf, itemsOf, numberOf } from "./_values.ts";
 import { SafeContent } from "./safe.ts";
 
 const DEFAULT: Directive = { verb: "v" };
@@ -46,7 +46,7 @@ export function format(value: unknown, directive: Directive, depth = 0): string 
 /** Gives `undefined` if the verb does not suit the value. */
 function formatByKind(value: unknown, directive: Directive, depth: number): string | undefined {
   const { verb, goSyntax } = directive;
-  const it = classify(value);
+  const it = classify("qsv".includes(verb) ? value : numberOf(value));
   switch (it.kind) {
     case "nil":
       if (depth > 0) return goSyntax ? "interface {}(nil)" : "<nil>";
@@ -90,7 +90,7 @@ function formatByKind(value: unknown, directive: Directive, depth: number): stri
 
 function formatWhole(value: number | bigint, directive: Directive): string | undefined {
   const { verb, precision = 0, sharp } = directive;
-  if ("bdoOvxX".includes(verb)) return formatInteger(BigInt(value), directive);
+  if ("bdoOvxX".includes(verb)) return formatInteger(value, directive);
   // JavaScript can't tell 3 from 3.0, and a price of 3 must still print under %.2f.
   if ("eEfFgG".includes(verb)) return formatFloat(Number(value), directive);
   const character = fromCodePoint(Number(value));

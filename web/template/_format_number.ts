@@ -24,7 +24,7 @@ export function pad(text: string, { width, left, zero }: Directive): string {
 }
 
 export function padWithSpaces(text: string, directive: Directive): string {
-  return pad(text, { ...directive, zero: false });
+  return directive.width ? pad(text, { ...directive, zero: false }) : text;
 }
 
 function signOf(negative: boolean, { plus, space }: Directive): string {
@@ -42,13 +42,13 @@ const BASES: Readonly<Record<string, readonly [radix: number, prefix: string]>> 
 };
 
 /** An integer under one of `bdoOvxX`. */
-export function formatInteger(value: bigint, directive: Directive): string {
+export function formatInteger(value: number | bigint, directive: Directive): string {
   const { verb, width = 0, precision, zero, sharp } = directive;
-  if (precision === 0 && value === 0n) return padWithSpaces("", directive);
+  if (precision === 0 && Number(value) === 0) return padWithSpaces("", directive);
   const [radix, prefix] = BASES[verb] ?? [10, ""];
-  const sign = signOf(value < 0n, directive);
+  const sign = signOf(value < 0, directive);
   const minimum = precision ?? (zero ? width - sign.length : 0);
-  let digits = (value < 0n ? -value : value).toString(radix).padStart(minimum, "0");
+  let digits = (value < 0 ? -value : value).toString(radix).padStart(minimum, "0");
   if (sharp && !(radix === 8 && digits.startsWith("0"))) digits = prefix + digits;
   if (verb === "O") digits = `0o${digits}`;
   return padWithSpaces(sign + (verb === "X" ? digits.toUpperCase() : digits), directive);
@@ -77,13 +77,19 @@ function magnitude(size: number, { verb, precision }: Directive): string {
       return hexadecimal(size, precision);
     case "e":
       return scientific(round(exact(size), (precision ?? 6) + 1), precision ?? 6);
-    case "f": {
-      const decimal = exact(size);
-      return fixed(round(decimal, decimal.point + (precision ?? 6)), precision ?? 6);
-    }
+    case "f":
+      return withPlaces(size, precision ?? 6);
     default:
       return compact(size, precision === 0 ? 1 : precision);
   }
+}
+
+/** `%f`. `toFixed` is exact too and ten times as fast, so it does all but ties and extremes. */
+function withPlaces(size: number, places: number): string {
+  const isTie = size * 2 ** (places + 1) % 2 === 1;
+  if (!isTie && size < 1e15 && places <= 20) return size.toFixed(places);
+  const decimal = exact(size);
+  return fixed(round(decimal, decimal.point + places), places);
 }
 
 /** The number 0.`digits` × 10^`point`. There are no trailing zeros, so zero has no digits. */

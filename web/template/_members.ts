@@ -1,7 +1,7 @@
 // Reads fields and calls methods, without ever reaching the machinery of the language.
 import { dateText, TIME_METHODS } from "./_dates.ts";
 import { failureOf, refuse } from "./_source.ts";
-import { classify, describe, WholeFloat } from "./_values.ts";
+import { classify, describe, plainOf } from "./_values.ts";
 
 /** The object in `value`'s chain of prototypes that offers `name` to templates. */
 function ownerOf(value: object, name: string): object | undefined {
@@ -54,9 +54,12 @@ export function memberOf(receiver: unknown, name: string): unknown {
 export function select(receiver: unknown, name: string, args: readonly unknown[] = []): unknown {
   if (receiver instanceof Date) {
     const method = TIME_METHODS.get(name);
-    if (method) return method(receiver, args[0]);
+    if (method) return method(receiver, ...args.map(plainOf));
   }
   const member = memberOf(receiver, name);
+  if (member === undefined && name === "Error" && receiver instanceof Error) {
+    return receiver.message;
+  }
   if (typeof member !== "function") {
     if (args.length === 0 || receiver === undefined) return member;
     refuse(`${name} is not a method, but has arguments`);
@@ -76,11 +79,7 @@ export function invoke(
   args: readonly unknown[],
 ): unknown {
   try {
-    return Reflect.apply(
-      callee,
-      receiver,
-      args.map((arg) => arg instanceof WholeFloat ? arg.value : arg),
-    );
+    return Reflect.apply(callee, receiver, args.map(plainOf));
   } catch (thrown) {
     throw failureOf(`calling ${name}`, thrown);
   }

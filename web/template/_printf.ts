@@ -6,16 +6,49 @@ import { classify } from "./_values.ts";
 /** The largest width or precision, as in Go. */
 const MAX_SIZE = 1e6;
 
-export function printf(layout: string, args: readonly unknown[]): string {
-  return new Printer(layout, args).print();
+/** A format as read: its text, the mistakes in it, and which argument each directive prints. */
+interface Reading {
+  readonly pieces: readonly (string | { directive: Directive; arg: number })[];
+  /** How many arguments it was read for, and the first that nothing prints. */
+  readonly count: number;
+  readonly firstExtra: number;
 }
 
-class Printer {
+// Reading a format costs more than printing it, and a page uses the same few in every row.
+const readings = new Map<string, Reading>();
+const MAX_READINGS = 500;
+const MAX_KEPT_LENGTH = 200;
+
+function readingOf(layout: string, args: readonly unknown[]): Reading {
+  let reading = readings.get(layout);
+  if (reading?.count === args.length) return reading;
+  reading = new FormatReader(layout, args).read();
+  // A `*` takes a width from the arguments, which differ from call to call.
+  if (layout.length > MAX_KEPT_LENGTH || layout.includes("*")) return reading;
+  if (readings.size === MAX_READINGS) readings.clear();
+  readings.set(layout, reading);
+  return reading;
+}
+
+export function printf(layout: string, args: readonly unknown[]): string {
+  const { pieces, firstExtra } = readingOf(layout, args);
+  let out = "";
+  for (const piece of pieces) {
+    out += typeof piece === "string" ? piece : format(args[piece.arg], piece.directive);
+  }
+  if (firstExtra === args.length) return out;
+  const described = args.slice(firstExtra).map((arg) =>
+    classify(arg).kind === "nil" ? "<nil>" : `${typeName(arg)}=${show(arg)}`
+  );
+  return `${out}%!(EXTRA ${described.join(", ")})`;
+}
+
+class FormatReader {
   readonly #layout: string;
   readonly #args: readonly unknown[];
+  readonly #pieces: Reading["pieces"][number][] = [];
   #at = 0;
   #nextArg = 0;
-  #out = "";
   /** Once a directive picks its argument by `[n]`, unused arguments are no mistake. */
   #picked = false;
   #badIndex = false;
@@ -25,36 +58,24 @@ class Printer {
     this.#args = args;
   }
 
-  print(): string {
+  read(): Reading {
     while (true) {
-      this.#out += this.#read(/[^%]*/y);
+      const text = this.#read(/[^%]*/y);
+      if (text) this.#pieces.push(text);
       if (!this.#read(/%/y)) break;
-      const text = this.#apply(this.#directive());
-      this.#out += text;
+      this.#pieces.push(this.#piece(this.#directive()));
     }
-    const extra = this.#args.slice(this.#nextArg);
-    if (this.#picked || extra.length === 0) return this.#out;
-    const described = extra.map((arg) =>
-      classify(arg).kind === "nil" ? "<nil>" : `${typeName(arg)}=${show(arg)}`
-    );
-    return `${this.#out}%!(EXTRA ${described.join(", ")})`;
+    const count = this.#args.length;
+    return { pieces: this.#pieces, count, firstExtra: this.#picked ? count : this.#nextArg };
   }
 
-  #apply(directive: Directive): string {
-    const { verb, sharp, plus } = directive;
+  #piece(directive: Directive): Reading["pieces"][number] {
+    const { verb } = directive;
     if (verb === "") return "%!(NOVERB)";
     if (verb === "%") return "%";
     if (this.#badIndex) return `%!${verb}(BADINDEX)`;
     if (this.#nextArg >= this.#args.length) return `%!${verb}(MISSING)`;
-    const arg = this.#args[this.#nextArg++];
-    if (verb !== "v") return format(arg, directive);
-    return format(arg, {
-      ...directive,
-      sharp: false,
-      plus: false,
-      goSyntax: sharp,
-      fieldNames: plus,
-    });
+    return { directive, arg: this.#nextArg++ };
   }
 
   /** Reads what follows a `%`: flags, width, precision and verb, each perhaps after an `[n]`. */
@@ -66,7 +87,7 @@ class Printer {
     let width: number | undefined;
     if (this.#read(/\*/y)) {
       width = this.#sizeArgument();
-      if (width === undefined) this.#out += "%!(BADWIDTH)";
+      if (width === undefined) this.#pieces.push("%!(BADWIDTH)");
       indexed = false;
     } else {
       width = this.#number();
@@ -80,22 +101,25 @@ class Printer {
       if (this.#read(/\*/y)) {
         precision = this.#sizeArgument();
         if (precision !== undefined && precision < 0) precision = undefined;
-        if (precision === undefined) this.#out += "%!(BADPREC)";
+        if (precision === undefined) this.#pieces.push("%!(BADPREC)");
         indexed = false;
       } else precision = this.#number() ?? 0;
     }
 
     if (!indexed) this.#index();
     const left = flags.includes("-") || (width ?? 0) < 0;
+    const verb = this.#read(/./suy);
     return {
-      verb: this.#read(/./suy),
+      verb,
       width: width && Math.abs(width),
       precision,
       left,
       zero: flags.includes("0") && !left,
-      plus: flags.includes("+"),
+      plus: flags.includes("+") && verb !== "v",
       space: flags.includes(" "),
-      sharp: flags.includes("#"),
+      sharp: flags.includes("#") && verb !== "v",
+      fieldNames: flags.includes("+") && verb === "v",
+      goSyntax: flags.includes("#") && verb === "v",
     };
   }
 

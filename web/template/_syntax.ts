@@ -7,6 +7,15 @@ import type { Place } from "./_source.ts";
  */
 export type TemplateFunc = (...args: never[]) => unknown;
 
+/** The key of the member of a {@link PlacedFunc}. Users can't name it. */
+export const AT_PLACE = Symbol("atPlace");
+
+/** A function that wants to know where it is called from, as `urlfor` does for its warning. */
+export type PlacedFunc = TemplateFunc & {
+  /** Gives the function to run for the call at `place`. */
+  [AT_PLACE]?: (place: Place) => TemplateFunc;
+};
+
 /** The slot of a variable that Go accepts when parsing, but that can never have a value. */
 export const UNSET = -1;
 
@@ -23,7 +32,7 @@ export type Operand =
     | { readonly type: "literal"; readonly value: unknown }
     | { readonly type: "variable"; readonly variable: Variable }
     /** `custom` is the user's function of that name. Without it, the function is built in. */
-    | { readonly type: "function"; readonly name: string; readonly custom?: TemplateFunc }
+    | { readonly type: "function"; readonly name: string; readonly custom?: PlacedFunc }
     | { readonly type: "group"; readonly pipeline: Pipeline }
     | { readonly type: "fields"; readonly of: Operand; readonly names: readonly string[] }
   );

@@ -7,6 +7,10 @@ export function toBytes(text: string): Uint8Array {
   return encoder.encode(text);
 }
 
+export function byteLength(text: string): number {
+  return /[^\0-\x7f]/.test(text) ? toBytes(text).length : text.length;
+}
+
 /** Decodes bytes. What is not UTF-8 becomes U+FFFD, since a JavaScript string can't hold it. */
 export function fromBytes(bytes: Uint8Array): string {
   return decoder.decode(bytes);

@@ -13,6 +13,33 @@ export class WholeFloat {
   }
 }
 
+/**
+ * A month or a weekday. Go's are integers that print as names, so this is its name everywhere but
+ * where only a number fits: under `%d`, as an index, or compared with a number.
+ */
+export class NamedNumber {
+  readonly value: number;
+  /** The name, where a template looks for it: `{{.Created.Month.String}}`. */
+  readonly String: string;
+
+  constructor(value: number, name: string) {
+    this.value = value;
+    this.String = name;
+  }
+}
+
+/** The number of a month or a weekday, and any other value as it is. */
+export function numberOf(value: unknown): unknown {
+  return value instanceof NamedNumber ? value.value : value;
+}
+
+/** A value as the user's code gets it, free of the engine's own classes. */
+export function plainOf(value: unknown): unknown {
+  if (typeof value !== "object") return value;
+  if (value instanceof WholeFloat) return value.value;
+  return value instanceof NamedNumber ? value.String : value;
+}
+
 /** A literal such as `1+2i`. */
 export class Complex {
   readonly real: number;
@@ -52,6 +79,7 @@ export function classify(value: unknown): Classified {
   if (Array.isArray(value)) return { kind: "list", value };
   if (value instanceof SafeContent) return { kind: "string", value: value.text };
   if (value instanceof WholeFloat) return { kind: "float", value: value.value };
+  if (value instanceof NamedNumber) return { kind: "string", value: value.String };
   if (value instanceof Complex) return { kind: "complex", value };
   if (value instanceof Map) return { kind: "map", value };
   if ("then" in value && typeof value.then === "function") {
@@ -110,6 +138,9 @@ export function sizeOf(collection: object): number | undefined {
 export function isTrue(value: unknown): boolean {
   if (typeof value === "boolean") return value;
   if (typeof value === "string") return value !== "";
+  if (typeof value === "number") return value !== 0;
+  if (value === undefined) return false;
+  if (Array.isArray(value)) return value.length !== 0;
   const it = classify(value);
   switch (it.kind) {
     case "nil":

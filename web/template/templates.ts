@@ -1,7 +1,8 @@
 import { TemplateError } from "../../_internal/template_error.ts";
-import { analyze } from "./_analysis.ts";
+import { analyze, type Lookup } from "./_analysis.ts";
 import { compile } from "./_compiler.ts";
 import { type Dialect, parse } from "./_parser.ts";
+import { MAY_READ, mayRead } from "./_reads.ts";
 import { locate } from "./_source.ts";
 import { type Definition, isBlank, type TemplateFunc } from "./_syntax.ts";
 
@@ -11,6 +12,11 @@ export interface TemplatesOptions {
   funcs?: Readonly<Record<string, TemplateFunc>>;
   /** What opens and closes an action. The default is `["{{", "}}"]`. */
   delimiters?: readonly [string, string];
+  /**
+   * With `false`, the set is Go's `text/template`, for mail and feeds: nothing is escaped or read as
+   * HTML, and a missing value prints as `<no value>`. The default is `true`.
+   */
+  escape?: boolean;
   /**
    * Says which template is meant by a `{{template "name"}}` in the source that was parsed as
    * `from`. It is asked when compiling, and not on each render. The default is the name as written.
@@ -33,12 +39,18 @@ export interface TemplatesOptions {
  */
 export class Templates {
   readonly #dialect: Dialect;
+  readonly #escapes: boolean;
   readonly #resolve: (name: string, from: string) => string;
   readonly #definitions = new Map<string, Definition>();
   readonly #compiled = new Map<string, (data: unknown) => string>();
 
   /** Makes an empty set. */
-  constructor({ funcs = {}, delimiters = ["{{", "}}"], resolve }: TemplatesOptions = {}) {
+  constructor(options: TemplatesOptions = {}) {
+    const { funcs = {}, delimiters = ["{{", "}}"], escape = true, resolve } = options;
+    if (typeof escape !== "boolean") {
+      throw new TemplateError("invalid_argument", "escape must be true or false");
+    }
+    this.#escapes = escape;
     this.#dialect = { funcs: checkFuncs(funcs), delimiters: checkDelimiters(delimiters) };
     this.#resolve = resolve ?? ((name) => name);
   }
@@ -92,6 +104,11 @@ export class Templates {
     return this.#renderer(name)(data);
   }
 
+  /** For views: whether any of the templates could see the field `name` of its data. */
+  [MAY_READ](name: string): boolean {
+    return [...this.#definitions.values()].some(({ body }) => mayRead(body, name));
+  }
+
   #define(definitions: Iterable<Definition>): this {
     for (const definition of definitions) {
       if (this.has(definition.name) && isBlank(definition)) continue;
@@ -112,7 +129,8 @@ export class Templates {
     if (renderer) return renderer;
     const root = this.#find(name);
     try {
-      renderer = compile(analyze(root, (called, from) => this.#find(this.#resolve(called, from))));
+      const lookup: Lookup = (called, from) => this.#find(this.#resolve(called, from));
+      renderer = compile(analyze(root, lookup, this.#escapes));
     } catch (thrown) {
       throw locate(thrown, root.place);
     }

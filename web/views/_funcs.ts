@@ -4,11 +4,10 @@ import { formatGoDate } from "../../_internal/go_time.ts";
 import { escapeHtml } from "../../_internal/html.ts";
 import { quote } from "../../_internal/logger.ts";
 import type { Config } from "../../config/mod.ts";
+import { show, textOf as text } from "../template/_format.ts";
 import { safeHtml, type TemplateFunc, Templates } from "../template/mod.ts";
 import { formatPhpDate } from "./_dates.ts";
 import { renderForm } from "./_form.ts";
-
-export type UrlFor = (endpoint: string, ...pairs: unknown[]) => string;
 
 const CONFIG_TYPES = new Map<string, (config: Config, key: string) => unknown>([
   ["String", (config, key) => config.string(key)],
@@ -19,18 +18,9 @@ const CONFIG_TYPES = new Map<string, (config: Config, key: string) => unknown>([
   ["DIY", (config, key) => config.raw(key)],
 ]);
 
-export function beegoFuncs(
-  { config, urlFor }: { config: Config | undefined; urlFor: UrlFor },
-): Record<string, TemplateFunc> {
-  // The engine knows how Go prints a value and how to make a URL safe.
-  const snippets = new Templates({ funcs: { safeHtml } })
-    .parse("print", `{{printf "%v" . | safeHtml}}`)
-    .parse("js", `<script src="{{.}}"></script>`)
-    .parse("css", `<link href="{{.}}" rel="stylesheet" />`);
-  const print = (value: unknown): string =>
-    typeof value === "string" ? value : snippets.render("print", value);
-  const text = (value: unknown): string => isNil(value) ? "" : print(value);
-  const compare = (a: unknown, b: unknown): boolean => print(a).trim() === print(b).trim();
+/** All but `urlfor`, which depends on the request. */
+export function beegoFuncs(config: Config | undefined): Record<string, TemplateFunc> {
+  const compare = (a: unknown, b: unknown): boolean => show(a).trim() === show(b).trim();
 
   return {
     date: (time: unknown, format: unknown, timeZone?: string) =>
@@ -49,13 +39,19 @@ export function beegoFuncs(
     not_null: (value: unknown) => !isNil(value),
     map_get: (map: unknown, ...keys: unknown[]) =>
       keys.length === 0 ? undefined : keys.reduce(entryOf, map),
-    assets_js: (url: unknown) => safeHtml(snippets.render("js", url)),
-    assets_css: (url: unknown) => safeHtml(snippets.render("css", url)),
+    assets_js: tagWithUrl(`<script src="{{.}}"></script>`),
+    assets_css: tagWithUrl(`<link href="{{.}}" rel="stylesheet" />`),
     config: (type: unknown, key: unknown, fallback?: unknown) =>
       configValue(config, text(type), text(key), fallback),
-    urlfor: urlFor,
     renderform: (form: unknown) => safeHtml(renderForm(form)),
   };
+}
+
+/** The engine knows how to make a URL safe. */
+function tagWithUrl(source: string): TemplateFunc {
+  let templates: Templates | undefined;
+  return (url: unknown) =>
+    safeHtml((templates ??= new Templates().parse("tag", source)).render("tag", url));
 }
 
 function isNil(value: unknown): value is null | undefined {
@@ -82,9 +78,11 @@ function integer(name: string, value: unknown): number {
 
 /** Counts code points. As in Beego, a start past the end wraps around. */
 function substring(text: string, start: number, length: number): string {
-  const characters = Array.from(text);
+  // Most text has no character that takes two code units, and is sliced without a list of them.
+  const characters = /[\ud800-\udfff]/.test(text) ? Array.from(text) : text;
   const from = start > characters.length ? start % characters.length : Math.max(start, 0);
-  return characters.slice(from, from + Math.max(length, 0)).join("");
+  const part = characters.slice(from, from + Math.max(length, 0));
+  return typeof part === "string" ? part : part.join("");
 }
 
 function quoteHtml(text: string): string {

@@ -2,6 +2,7 @@
 // that it reaches, so that no page can see another's definitions.
 import { posix } from "node:path";
 import { type Logger, quote } from "../../_internal/logger.ts";
+import { MAY_READ } from "../template/_reads.ts";
 import { TemplateError, Templates, type TemplatesOptions } from "../template/mod.ts";
 import { hasExtension, type ViewFiles, viewName } from "./_files.ts";
 
@@ -15,12 +16,19 @@ interface ViewFile {
   calls: readonly string[];
 }
 
+/** The templates of each file, by the page that it is the layout of, if any. */
+type Linked = Map<ViewFile, Map<ViewFile | undefined, Templates>>;
+
+/** Such as `mail.txt` and `feed.xml.tpl`, which need not be sound HTML. */
+const NOT_HTML = /\.(?:txt|text|md|eml|ics|csv|json|xml|rss|atom)(?:\.\w+)?$/i;
+
 /** The views as they were when first read. To see later edits, make a new set. */
 export class ViewSet {
   readonly #files: ViewFiles;
   readonly #options: TemplatesOptions;
   readonly #parsed = new Map<string, ViewFile>();
-  readonly #linked = new Map<ViewFile, Map<ViewFile | undefined, Templates>>();
+  readonly #linkedAsHtml: Linked = new Map();
+  readonly #linkedAsText: Linked = new Map();
   readonly #definersByPath = new Map<string, ViewFile[]>();
   #names: readonly string[] | undefined;
   #allParsed = false;
@@ -42,12 +50,13 @@ export class ViewSet {
       // A fragment may make sense only where it is included, and is compiled there.
       if (included.has(file)) continue;
       const open = this.#openNames(files);
+      const escapes = !NOT_HTML.test(file.name);
       if (open.length === 0) {
-        this.#templates(file, undefined).compile(file.name);
+        this.#templates(file, undefined, escapes).compile(file.name);
         continue;
       }
       // A layout leaves names for its pages to define. All the rest of it can be checked now.
-      const trial = this.#link(files);
+      const trial = this.#link(files, escapes);
       for (const name of open) {
         trial.parse(name, "");
         if (defined.has(name)) continue;
@@ -57,29 +66,36 @@ export class ViewSet {
     }
   }
 
-  /** Renders a view. For a layout, the definitions of `page` fill its blocks. */
-  render(name: string, data: unknown, page?: string): string {
-    const file = this.#require(name);
-    const filler = page === undefined ? undefined : this.#require(page);
-    return this.#templates(file, filler).render(file.name, data);
+  /** Whether any view could see this field of its data. Call `compileAll` first. */
+  mayRead(field: string): boolean {
+    return [...this.#parsed.values()].some((file) => file.parsed[MAY_READ](field));
   }
 
-  #templates(file: ViewFile, page: ViewFile | undefined): Templates {
-    let byPage = this.#linked.get(file);
-    if (!byPage) this.#linked.set(file, byPage = new Map());
+  /** Renders a view. For a layout, the definitions of `page` fill its blocks. */
+  render(name: string, data: unknown, escapes: boolean, page?: string): string {
+    const file = this.#require(name);
+    const filler = page === undefined ? undefined : this.#require(page);
+    return this.#templates(file, filler, escapes).render(file.name, data);
+  }
+
+  #templates(file: ViewFile, page: ViewFile | undefined, escapes: boolean): Templates {
+    const linked = escapes ? this.#linkedAsHtml : this.#linkedAsText;
+    let byPage = linked.get(file);
+    if (!byPage) linked.set(file, byPage = new Map());
     let templates = byPage.get(page);
     if (!templates) {
       const files = page
         ? [...this.#reach(page), ...this.#reach(file, page), page]
         : this.#reach(file);
-      byPage.set(page, templates = this.#link(files));
+      byPage.set(page, templates = this.#link(files, escapes));
     }
     return templates;
   }
 
-  #link(files: readonly ViewFile[]): Templates {
+  #link(files: readonly ViewFile[], escape: boolean): Templates {
     const templates: Templates = new Templates({
       ...this.#options,
+      escape,
       resolve: (name, from) => {
         if (templates.has(name)) return name;
         const file = this.#called(name, from);

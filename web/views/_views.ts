@@ -9,8 +9,10 @@ import type { Context } from "../context.ts";
 import type { Settings, ViewSource } from "../settings.ts";
 import { safeHtml, TemplateError, type TemplatesOptions } from "../template/mod.ts";
 import { folderFiles, isFolder, memoryFiles, type ViewFiles } from "./_files.ts";
-import { beegoFuncs, type UrlFor } from "./_funcs.ts";
+import { beegoFuncs } from "./_funcs.ts";
+import { layoutData } from "./_layout.ts";
 import { ViewSet } from "./_set.ts";
+import { urlforFunc, type UrlSource } from "./_urlfor.ts";
 
 export interface ViewsOptions {
   settings: Settings;
@@ -18,7 +20,7 @@ export interface ViewsOptions {
   profile: Config | undefined;
   /** The app's own functions, which may replace Beego's. */
   templateFuncs: TemplatesOptions["funcs"];
-  urlFor: UrlFor;
+  urlFor: UrlSource["urlFor"];
   logger: Logger;
 }
 
@@ -41,12 +43,19 @@ export class ViewPaths implements Views {
   /** By name as given, and by absolute path, so that every spelling of a folder finds it. */
   readonly #paths = new Map<string, () => ViewSet>();
   readonly #main: () => ViewSet;
+  /** What `urlfor` asks. Rendering never waits, so no other request can come between. */
+  #urlSource: UrlSource;
+  /** Looking for the flash's cookie costs a tenth of a request, so an app that shows none doesn't. */
+  #mayShowFlash: boolean;
 
   constructor(options: ViewsOptions, base: string) {
-    const { settings, profile, templateFuncs, urlFor } = options;
+    const { settings, profile, templateFuncs, logger } = options;
     const { viewsPath, templateLeft, templateRight, templateExt } = settings;
     this.#options = options;
-    const funcs = { ...beegoFuncs({ config: profile, urlFor }), ...templateFuncs };
+    this.#urlSource = options;
+    this.#mayShowFlash = settings.runMode === "dev";
+    const urlfor = urlforFunc(() => this.#urlSource, logger);
+    const funcs = { ...beegoFuncs(profile), urlfor, ...templateFuncs };
     this.#engine = { delimiters: [templateLeft, templateRight], funcs };
     const extensions = [...BEEGO_EXTENSIONS, ...templateExt].map((ext) => ext.replace(/^\.?/, "."));
     this.#extensions = [...new Set(extensions)];
@@ -61,33 +70,59 @@ export class ViewPaths implements Views {
   }
 
   renderPage(ctx: Context, name: string, data: object | undefined, options: PageOptions): string {
+    const views = this.#find(options.viewPath);
     const { enableXsrf, flashName } = this.#options.settings;
-    const shared: Record<string, unknown> = {};
-    if (ctx.cookie(flashName) !== undefined) shared.flash = ctx.flash.all();
+    const all: Record<string, unknown> = {};
+    if (this.#mayShowFlash && ctx.cookie(flashName) !== undefined) all.flash = ctx.flash.all();
     if (enableXsrf) {
       const token = ctx.xsrfToken();
-      shared.xsrf_token = token;
-      shared.xsrfdata = safeHtml(`<input type="hidden" name="${XSRF_FIELD}" value="${token}">`);
+      all.xsrf_token = token;
+      all.xsrfdata = safeHtml(`<input type="hidden" name="${XSRF_FIELD}" value="${token}">`);
     }
     // A copy of an array, a Map or a class's instance would lose its items, getters and methods.
-    const all = !data || isPlainObject(data) ? { ...shared, ...ctx.data, ...data } : data;
-    return this.render(name, all, options);
+    const dot = !data || isPlainObject(data) ? { ...all, ...ctx.data, ...data } : data;
+    return this.#render(views, name, dot, options, true, ctx);
   }
 
-  render(name: string, data: object, options: PageOptions = {}): string {
-    const { layout, layoutSections = {}, viewPath } = options;
-    const views = viewPath ? this.#find(viewPath) : this.#main();
-    const content = views.render(name, data);
-    if (!layout) return content;
+  /** Renders a view outside any request. */
+  render(
+    name: string,
+    data: object = {},
+    options: PageOptions & { escape?: boolean } = {},
+  ): string {
+    const dot = isPlainObject(data) ? { ...data } : data;
+    const escapes = options.escape !== false;
+    return this.#render(this.#find(options.viewPath), name, dot, options, escapes, this.#options);
+  }
 
-    const parts: Record<string, unknown> = { LayoutContent: safeHtml(content) };
-    for (const [key, section] of Object.entries(layoutSections)) {
-      parts[key] = safeHtml(section ? views.render(section, extended(data, parts)) : "");
+  #render(
+    views: ViewSet,
+    name: string,
+    data: object,
+    { layout, layoutSections }: PageOptions,
+    escapes: boolean,
+    urlSource: UrlSource,
+  ): string {
+    // A template's function may render another view.
+    const outer = this.#urlSource;
+    this.#urlSource = urlSource;
+    try {
+      const content = views.render(name, data, escapes);
+      if (!layout) return content;
+      const section = (view: string, data: object): string => views.render(view, data, escapes);
+      return views.render(
+        layout,
+        layoutData(data, content, layoutSections, section),
+        escapes,
+        name,
+      );
+    } finally {
+      this.#urlSource = outer;
     }
-    return views.render(layout, extended(data, parts), name);
   }
 
-  #find(viewPath: string | URL): ViewSet {
+  #find(viewPath: string | URL | undefined): ViewSet {
+    if (!viewPath) return this.#main();
     const views = this.#paths.get(String(viewPath)) ?? this.#paths.get(absolutePath(viewPath));
     if (views) return views();
     const message = `Unknown view path ${quote(String(viewPath))}: add it with app.addViewPath()`;
@@ -120,6 +155,7 @@ export class ViewPaths implements Views {
       const fresh = new ViewSet(files(), this.#engine);
       if (settings.runMode === "dev") return fresh;
       fresh.compileAll(logger);
+      this.#mayShowFlash ||= fresh.mayRead("flash");
       return compiled = fresh;
     };
     if (compileNow) views();
@@ -130,20 +166,4 @@ export class ViewPaths implements Views {
 
 function isLocation(source: ViewSource): source is string | URL {
   return typeof source === "string" || source instanceof URL;
-}
-
-/** A copy of `data` with more fields. */
-function extended(data: object, more: Record<string, unknown>): object {
-  if (data instanceof Map) return new Map([...data, ...Object.entries(more)]);
-  const copy = { ...data, ...more };
-  const prototype: object | null = Object.getPrototypeOf(data);
-  if (prototype === null || prototype === Object.prototype) return copy;
-  // Getters and methods must run on the instance itself, which alone has its private fields.
-  return new Proxy(Object.setPrototypeOf(copy, prototype), {
-    get(_, key): unknown {
-      if (Object.hasOwn(copy, key)) return Reflect.get(copy, key);
-      const member: unknown = Reflect.get(data, key);
-      return typeof member === "function" ? member.bind(data) : member;
-    },
-  });
 }

@@ -1,0 +1,68 @@
+// Puts a page and its sections into the data that a layout is rendered with.
+import { isPlainObject } from "../../_internal/objects.ts";
+import { type SafeContent, safeHtml } from "../template/mod.ts";
+
+/**
+ * Gives the data for a layout: `data` with `content` and the sections under their keys. A plain
+ * object is changed in place, so pass a copy of the user's.
+ *
+ * Each section is rendered once: when another first shows it, or else in the order of the keys, so
+ * the order in which they were listed never matters. While a section is being rendered, its key
+ * means what it meant in `data`, which ends a circle.
+ */
+export function layoutData(
+  data: object,
+  content: string,
+  sections: Readonly<Record<string, string>> | undefined,
+  render: (view: string, data: object) => string,
+): object {
+  const whole = isPlainObject(data) ? data : writableCopy(data);
+  put(whole, "LayoutContent", safeHtml(content));
+  if (sections === undefined) return whole;
+
+  const pending = Object.keys(sections).sort().map((key) => {
+    const hidden = whole instanceof Map ? whole.get(key) : Reflect.get(whole, key);
+    let html: string | undefined;
+    const show = (): string => {
+      if (html !== undefined) return html;
+      html = "";
+      put(whole, key, hidden);
+      if (sections[key]) html = render(sections[key], whole);
+      put(whole, key, safeHtml(html));
+      return html;
+    };
+    put(whole, key, lazyHtml(show));
+    return show;
+  });
+  for (const show of pending) show();
+  return whole;
+}
+
+function lazyHtml(get: () => string): SafeContent {
+  return Object.defineProperty(safeHtml(""), "text", { get });
+}
+
+function put(data: object, key: string, value: unknown): void {
+  if (data instanceof Map) data.set(key, value);
+  else Reflect.set(data, key, value);
+}
+
+/** Stands for a `Map` or a class's instance, and takes more fields without changing it. */
+function writableCopy(data: object): object {
+  if (data instanceof Map) return new Map(data);
+  // Getters and methods must run on the instance itself, which alone has its private fields.
+  return new Proxy(Object.setPrototypeOf({ ...data }, Object.getPrototypeOf(data)), {
+    get(copy, key): unknown {
+      if (Object.hasOwn(copy, key)) return Reflect.get(copy, key);
+      const member: unknown = Reflect.get(data, key);
+      return typeof member === "function" ? member.bind(data) : member;
+    },
+    set: (copy, key, value) =>
+      Reflect.defineProperty(copy, key, {
+        value,
+        enumerable: true,
+        writable: true,
+        configurable: true,
+      }),
+  });
+}
