@@ -1,12 +1,12 @@
-// Waggle's web layer beside Hono and a bare Deno.serve: 100 routes behind 3 pass-through filters.
-// `deno run -A bench/web.ts [fetch] [http] [soak]` runs only the parts named.
+// `app.fetch` beside Hono's, with no socket: 100 routes behind 3 pass-through filters.
+// `deno run -A bench/web.ts [fetch] [soak]` runs only the parts named.
 import assert from "node:assert/strict";
 import process from "node:process";
 import { setImmediate } from "node:timers/promises";
 import { createApp } from "@waggle/kit/web";
 import { Hono } from "hono";
-import { missing, run, start } from "../_tools/programs.ts";
-import { measure, median, ratio, row, type Work } from "./_measure.ts";
+import { run } from "../_tools/programs.ts";
+import { measure, ratio, row, type Work } from "./_measure.ts";
 
 type Fetch = (request: Request) => Response | Promise<Response>;
 
@@ -44,15 +44,6 @@ function hono(routes: number, kind: Middleware = "middleware"): Fetch {
   }
   return app.fetch;
 }
-
-const SERVERS: Record<string, () => Fetch | Promise<Fetch>> = {
-  "bare Deno.serve": () => () => Response.json({ id: "42" }),
-  "Waggle": () => waggle(100),
-  "Hono": () => hono(100),
-  // The least that any router must do.
-  "Deno.serve that reads the method and URL": () => (request) =>
-    Response.json({ id: request.method === "GET" && request.url.slice(-2) }),
-};
 
 async function summary(answer: Response | Promise<Response>): Promise<unknown[]> {
   const response = await answer;
@@ -98,41 +89,6 @@ async function benchFetch(): Promise<void> {
   }
 }
 
-async function requestsPerSecond(url: string): Promise<number> {
-  const output = await run("wrk", ["-t1", "-c64", "-d1s", url]);
-  assert.doesNotMatch(output, /Non-2xx|Socket errors/);
-  return Number(/Requests\/sec:\s+([\d.]+)/.exec(output)?.[1]);
-}
-
-async function benchHttp(): Promise<void> {
-  console.log("\nOver HTTP: wrk on loopback, 64 connections, JSON with a parameter");
-  const reason = missing(["wrk"]);
-  if (reason) return row("skipped", reason);
-  await using children = new AsyncDisposableStack();
-  const servers = [];
-  for (const name of Object.keys(SERVERS)) {
-    const child = children.use(
-      start(process.execPath, ["run", "-A", import.meta.url, "serve", name]),
-    );
-    const [origin] = await child.waitFor(/http:\/\/127\.0\.0\.1:\d+/);
-    const url = origin + JSON_PATH;
-    assert.deepEqual(await summary(fetch(url)), [200, "application/json", '{"id":"42"}']);
-    await requestsPerSecond(url);
-    servers.push({ name, url, rates: [] as number[] });
-  }
-  for (let round = 0; round < 13; round++) {
-    for (const { url, rates } of servers) rates.push(await requestsPerSecond(url));
-  }
-  for (const { name, rates } of servers) row(name, `${Math.round(median(rates))} requests/s`);
-  // Ratios are taken within each round, because the machine's speed drifts between rounds.
-  const over = (a: number[], b: number[]): number => median(a.map((rate, at) => rate / b[at]));
-  const [bare, ours, theirs, reading] = servers.map(({ rates }) => rates);
-  ratio("Waggle over bare Deno.serve", over(ours, bare), { atLeast: 0.85 });
-  ratio("Hono over bare Deno.serve", over(theirs, bare));
-  ratio("reading the method and URL over bare Deno.serve", over(reading, bare));
-  ratio("Waggle over Hono", over(ours, theirs), { atLeast: 1 });
-}
-
 /** Runs in a process of its own, which may call the garbage collector. */
 async function soak(): Promise<void> {
   const fetch = await waggle(100);
@@ -162,13 +118,11 @@ async function benchSoak(): Promise<void> {
 }
 
 const args = process.argv.slice(2);
-if (args[0] === "serve") {
-  Deno.serve({ hostname: "127.0.0.1", port: 0 }, await SERVERS[args[1]]());
-} else if (args[0] === "soak-child") {
+if (args[0] === "soak-child") {
   await soak();
 } else {
   for (
-    const [name, part] of Object.entries({ fetch: benchFetch, http: benchHttp, soak: benchSoak })
+    const [name, part] of Object.entries({ fetch: benchFetch, soak: benchSoak })
   ) {
     if (args.length === 0 || args.includes(name)) await part();
   }

@@ -25,13 +25,14 @@ export function deliver(ctx: RequestContext, answer: Response): Awaitable<Respon
   if (answer.status === 101) return switchProtocols(ctx, answer);
 
   const mustChange = ctx.usedHeaders !== undefined || answer.url !== "";
-  const response = isOurs || !mustChange ? answer : changeable(answer);
+  const response = isOurs || !mustChange || answer === ctx.file ? answer : changeable(answer);
   if (ctx.usedHeaders) addHeaders(response.headers, ctx.usedHeaders);
   if (isOurs && ctx.needsLength) {
     const length = builtin("node:buffer").Buffer.byteLength(ctx.builtText ?? "");
     response.headers.set("content-length", String(length));
   }
-  const encoded = compress ? compress(ctx, response) : response;
+  const revised = ctx.revise ? ctx.revise(response) : response;
+  const encoded = compress ? andThen(revised, (ready) => compress(ctx, ready)) : revised;
   // A server drops the body by itself, and would announce a length of 0 if it were gone already.
   return ctx.method === "HEAD" && ctx.serverInfo === undefined
     ? andThen(encoded, withoutBody)

@@ -61,10 +61,7 @@ function serveStatic(ctx: RequestContext): Pending {
 }
 
 function noteStatic(ctx: RequestContext, found: Awaitable<Response | undefined>): unknown {
-  return andThen(found, (response) => {
-    ctx.isStatic = response !== undefined;
-    return response;
-  });
+  return andThen(found, (response) => ctx.file = response);
 }
 
 function findRoute(ctx: RequestContext): undefined {

@@ -1,6 +1,7 @@
 // The `Context` that users see, with the state that the pipeline keeps on it. Whatever costs an
 // allocation is made at first use.
 import type { StandardSchemaV1 } from "@standard-schema/spec";
+import type { Awaitable } from "../_internal/awaitable.ts";
 import { lazy } from "../_internal/lazy.ts";
 import { oneLine } from "../_internal/logger.ts";
 import { clientAddress, clientUrl, isSecure, peerAddress, type ServerInfo } from "./_client.ts";
@@ -69,7 +70,8 @@ export class RequestContext implements PartContext {
   handlerRan = false;
   /** Whether the last step of the pipeline has run. */
   finished = false;
-  isStatic = false;
+  /** The static file that was found, which is a new response each time. */
+  file: Response | undefined = undefined;
   xsrfSkipped = false;
   /** The last response with a body that a builder made, and that body if it was kept. */
   built: Response | undefined = undefined;
@@ -85,6 +87,8 @@ export class RequestContext implements PartContext {
   /** Whether the app's code has had the means to upgrade the connection. */
   mayUpgrade = false;
   author: Author | undefined = undefined;
+  /** Set by `etag`: the last change to the response before it is compressed. */
+  revise: ((response: Response) => Awaitable<Response>) | undefined = undefined;
   /** With `recoverPanic` off, what `app.fetch` is to throw. */
   unrecovered: { error: unknown } | undefined = undefined;
 
@@ -173,6 +177,10 @@ export class RequestContext implements PartContext {
     const source = mountOf(this.original)?.outer.signal ?? this.original.signal;
     this.lifetime.follow(source, this.serverInfo?.completed);
     return this.#signal = this.lifetime.signal;
+  }
+
+  get isStatic(): boolean {
+    return this.file !== undefined;
   }
 
   get path(): string {

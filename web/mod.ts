@@ -44,8 +44,11 @@ export type {
 export { Controller } from "./controller.ts";
 export { type AppOptions, createApp } from "./create_app.ts";
 export { basicAuth, type BasicAuthOptions } from "./filters/basic_auth.ts";
+export { bearerAuth, type BearerAuthOptions } from "./filters/bearer_auth.ts";
 export { cors, type CorsOptions } from "./filters/cors.ts";
+export { etag } from "./filters/etag.ts";
 export { rateLimit, type RateLimitOptions } from "./filters/rate_limit.ts";
+export { requestId, type RequestIdOptions } from "./filters/request_id.ts";
 export { secureHeaders, type SecureHeadersOptions } from "./filters/secure_headers.ts";
 export {
   type FieldIssue,
@@ -67,3 +70,4 @@ export type {
   WebSocketOptions,
 } from "./server/types.ts";
 export type { Settings, SettingsOptions, ViewSource } from "./settings.ts";
+export { testClient } from "./test_client.ts";
