@@ -5,6 +5,8 @@ export interface Validators {
   etag: string;
   /** The `Last-Modified` date. */
   modified: string;
+  /** Whether an earlier version had the same date, which then can't show which one a client has. */
+  isDateShared: boolean;
 }
 
 /** From `start` up to, and not including, `end`. */
@@ -18,19 +20,19 @@ const ONE_RANGE = /^bytes=(\d*)-(\d*)$/i;
 /** The status that the request's conditions call for in place of the file, if any. */
 export function preconditionStatus(
   headers: Headers,
-  { etag, modified }: Validators,
+  validators: Validators,
 ): 304 | 412 | undefined {
-  const time = Date.parse(modified);
+  const { etag } = validators;
   const mustMatch = listOf(headers, "if-match");
   const failed = mustMatch
     ? !mustMatch.some((tag) => tag === "*" || tag === etag)
-    : time > dateOf(headers, "if-unmodified-since");
+    : changedSince(headers.get("if-unmodified-since"), validators) === true;
   if (failed) return 412;
 
   const held = listOf(headers, "if-none-match");
   const fresh = held
     ? held.some((tag) => tag === "*" || tag === etag || tag === `W/${etag}`)
-    : time <= dateOf(headers, "if-modified-since");
+    : changedSince(headers.get("if-modified-since"), validators) === false;
   return fresh ? 304 : undefined;
 }
 
@@ -40,13 +42,16 @@ export function preconditionStatus(
  */
 export function requestedRange(
   headers: Headers,
-  { etag, modified }: Validators,
+  { etag, modified, isDateShared }: Validators,
   size: number,
 ): ByteRange | "unsatisfiable" | undefined {
-  const [, first = "", last = ""] = ONE_RANGE.exec(headers.get("range") ?? "") ?? [];
+  const range = headers.get("range");
+  if (range === null) return undefined;
+  const [, first = "", last = ""] = ONE_RANGE.exec(range) ?? [];
   if (first === "" && last === "") return undefined;
   const version = headers.get("if-range");
-  if (version !== null && version !== etag && version !== modified) return undefined;
+  const isCurrent = version === etag || (version === modified && !isDateShared);
+  if (version !== null && !isCurrent) return undefined;
   // No range describes an empty file, and some players ask for one on every request.
   if (size === 0) return undefined;
 
@@ -60,8 +65,13 @@ function listOf(headers: Headers, name: string): string[] | undefined {
   return headers.get(name)?.split(",").map((item) => item.trim());
 }
 
-/** NaN, which fails every comparison, for a date that is absent or malformed. */
-function dateOf(headers: Headers, name: string): number {
-  const text = headers.get(name);
-  return text?.endsWith(" GMT") ? Date.parse(text) : NaN;
+/** Gives `undefined` for a date that is absent or malformed. */
+function changedSince(
+  date: string | null,
+  { modified, isDateShared }: Validators,
+): boolean | undefined {
+  const since = date?.endsWith(" GMT") ? Date.parse(date) : NaN;
+  if (Number.isNaN(since)) return undefined;
+  const time = Date.parse(modified);
+  return time > since || (time === since && isDateShared);
 }

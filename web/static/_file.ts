@@ -1,12 +1,16 @@
 // Sends one file: its type and validators, and the part of it that was asked for.
-import type { Stats } from "node:fs";
-import { type FileHandle, open } from "node:fs/promises";
+import { open } from "node:fs/promises";
 import { extname } from "node:path";
 import { lookup } from "mrmime";
+import type { Awaitable } from "../../_internal/awaitable.ts";
 import { streamFrom } from "../../_internal/streams.ts";
+import { newResponse } from "../_responses.ts";
 import { type ByteRange, preconditionStatus, requestedRange } from "./_conditions.ts";
+import { HELD_BODY, type HeldBody, type StaticResponse } from "./_held_body.ts";
+import { CHUNK_BYTES, type FileVersion, type ReadFile, readRange, stampOf } from "./_version.ts";
 
-const CHUNK_BYTES = 64 * 1024;
+/** The type of a file whose name doesn't tell. */
+export const UNKNOWN_TYPE = "application/octet-stream";
 
 /** Common on web sites, and not in mrmime's table. */
 const MORE_TYPES: ReadonlyMap<string, string> = new Map([
@@ -20,83 +24,101 @@ const MORE_TYPES: ReadonlyMap<string, string> = new Map([
   [".xlsx", "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"],
 ]);
 
-/** Answers a GET or HEAD with the file at `path`, which the client knows as `name`. */
-export async function fileResponse(
-  request: Request,
-  path: string,
-  name: string,
-): Promise<Response> {
-  const file = await open(path);
-  try {
-    const stats = await file.stat();
-    const validators = { etag: etagOf(stats), modified: stats.mtime.toUTCString() };
-    const headers = new Headers({ etag: validators.etag, "last-modified": validators.modified });
+/** What a response says of a file, beside its validators. */
+interface Description {
+  type: string | undefined;
+  /** Empty for none. */
+  cacheControl: string;
+  disposition?: string;
+}
 
-    const refusal = preconditionStatus(request.headers, validators);
-    if (refusal) return new Response(null, { status: refusal, headers });
+/** Answers any number of requests for one version of a file. */
+export class FileSender {
+  readonly version: FileVersion;
+  /** The content, if it is in memory. A response then needs no promise. */
+  readonly held: HeldBody | undefined;
+  readonly #validators: Record<string, string>;
+  readonly #notModified: ResponseInit;
+  readonly #whole: { headers: Record<string, string> };
 
-    const isHead = request.method === "HEAD";
-    const range = isHead ? undefined : requestedRange(request.headers, validators, stats.size);
-    headers.set("accept-ranges", "bytes");
+  constructor({ version, bytes }: ReadFile, { type, cacheControl, disposition }: Description) {
+    this.version = version;
+    this.held = bytes && { bytes, gzipped: undefined };
+    this.#validators = { etag: version.etag, "last-modified": version.modified };
+    const caching = { ...this.#validators, ...cacheControl && { "cache-control": cacheControl } };
+    this.#notModified = { status: 304, headers: caching };
+    this.#whole = {
+      headers: {
+        ...caching,
+        "accept-ranges": "bytes",
+        "content-type": type ?? UNKNOWN_TYPE,
+        "content-length": String(version.size),
+        "x-content-type-options": "nosniff",
+        ...disposition && { "content-disposition": disposition },
+      },
+    };
+  }
+
+  send({ method, headers }: Request): Awaitable<Response> {
+    const { version } = this;
+    const { size } = version;
+    // The conditions of a POST are about what it changes, and not about the file that it gets back.
+    const refusal = (method === "GET" || method === "HEAD") && preconditionStatus(headers, version);
+    if (refusal === 304) return newResponse(null, this.#notModified);
+    if (refusal) return newResponse(null, { status: refusal, headers: this.#validators });
+    if (method === "HEAD") return newResponse(null, this.#whole);
+
+    const range = method === "GET" ? requestedRange(headers, version, size) : undefined;
     if (range === "unsatisfiable") {
-      headers.set("content-range", `bytes */${stats.size}`);
-      return new Response(null, { status: 416, headers });
+      const extent = { "accept-ranges": "bytes", "content-range": `bytes */${size}` };
+      return newResponse(null, { status: 416, headers: { ...this.#validators, ...extent } });
     }
-    if (range) headers.set("content-range", `bytes ${range.start}-${range.end - 1}/${stats.size}`);
+    if (range) {
+      const extent = {
+        "content-length": String(range.end - range.start),
+        "content-range": `bytes ${range.start}-${range.end - 1}/${size}`,
+      };
+      return this.#sendPart(range, { status: 206, headers: { ...this.#whole.headers, ...extent } });
+    }
+    if (!this.held) return this.#sendPart({ start: 0, end: size }, this.#whole);
+    const response: StaticResponse = newResponse(this.held.bytes, this.#whole);
+    response[HELD_BODY] = this.held;
+    return response;
+  }
 
-    const { start, end } = range ?? { start: 0, end: stats.size };
-    headers.set("content-type", contentType(name));
-    headers.set("content-length", String(end - start));
-    headers.set("x-content-type-options", "nosniff");
-    const init = { status: range ? 206 : 200, headers };
-    if (isHead) return new Response(null, init);
-    if (end - start <= CHUNK_BYTES) return new Response(await read(file, start, end), init);
-    return new Response(streamOf(path, validators.etag, { start, end }), init);
-  } finally {
-    await file.close();
+  #sendPart(range: ByteRange, init: ResponseInit): Awaitable<Response> {
+    const { start, end } = range;
+    if (this.held) return newResponse(this.held.bytes.subarray(start, end), init);
+    const chunks = chunksOf(this.version, range);
+    if (end - start > CHUNK_BYTES) return newResponse(streamFrom(chunks), init);
+    return chunks.next().then(({ value }) => newResponse(value ?? null, init))
+      .finally(() => chunks.return());
   }
 }
 
-function etagOf({ size, mtimeMs }: Stats): string {
-  return `"${size.toString(36)}-${Math.round(mtimeMs * 1000).toString(36)}"`;
-}
-
-function contentType(name: string): string {
+/** The type that a name's extension stands for, if it is a known one. */
+export function contentType(name: string): string | undefined {
   const extension = extname(name).toLowerCase();
   const type: unknown = MORE_TYPES.get(extension) ?? lookup(extension);
   // mrmime's table is a plain object, so `a.constructor` finds a function.
-  if (typeof type !== "string") return "application/octet-stream";
+  if (typeof type !== "string") return undefined;
   return type.startsWith("text/") ? `${type}; charset=utf-8` : type;
 }
 
-async function read(
-  file: FileHandle,
-  start: number,
-  end: number,
-): Promise<Uint8Array<ArrayBuffer>> {
-  const bytes = new Uint8Array(end - start);
-  for (let filled = 0; filled < bytes.length;) {
-    const { bytesRead } = await file.read(bytes, filled, bytes.length - filled, start + filled);
-    if (bytesRead === 0) throw new Error("A static file shrank while it was being sent");
-    filled += bytesRead;
-  }
-  return bytes;
-}
-
 /** Opens the file at the first read, so a response that a filter replaces holds no handle. */
-function streamOf(path: string, etag: string, range: ByteRange): ReadableStream<Uint8Array> {
-  async function* chunks(): AsyncGenerator<Uint8Array, void> {
-    const file = await open(path);
-    try {
-      if (etagOf(await file.stat()) !== etag) {
-        throw new Error("A static file changed while it was being sent");
-      }
-      for (let start = range.start; start < range.end; start += CHUNK_BYTES) {
-        yield await read(file, start, Math.min(start + CHUNK_BYTES, range.end));
-      }
-    } finally {
-      await file.close();
+async function* chunksOf(
+  version: FileVersion,
+  range: ByteRange,
+): AsyncGenerator<Uint8Array<ArrayBuffer>, void> {
+  const file = await open(version.path);
+  try {
+    if (stampOf(await file.stat()) !== version.stamp) {
+      throw new Error("A file changed while it was being sent");
     }
+    for (let start = range.start; start < range.end; start += CHUNK_BYTES) {
+      yield await readRange(file, start, Math.min(start + CHUNK_BYTES, range.end));
+    }
+  } finally {
+    await file.close();
   }
-  return streamFrom(chunks());
 }

@@ -1,4 +1,5 @@
-// Finds the file that a request names under `staticDir`. `_file.ts` sends it.
+// Finds the file that a request names under `staticDir`. `_file.ts` sends it, and small files
+// are kept in memory under the path that found them.
 import type { Stats } from "node:fs";
 import { readdir, realpath, stat } from "node:fs/promises";
 import { join, sep } from "node:path";
@@ -8,7 +9,9 @@ import { mayRead } from "../../_internal/runtime.ts";
 import type { StaticFiles } from "../_services.ts";
 import { HttpError } from "../http_error.ts";
 import type { Settings } from "../settings.ts";
-import { fileResponse } from "./_file.ts";
+import { contentType, FileSender } from "./_file.ts";
+import { KeptFiles } from "./_kept_files.ts";
+import { CHUNK_BYTES, readVersion, stampOf } from "./_version.ts";
 
 interface StaticOptions {
   /** Whether a folder without an `index.html` is listed. */
@@ -28,6 +31,13 @@ interface Entry {
   stats: Stats;
 }
 
+/** A file that a request names, and the name that gives its type. */
+interface FoundFile extends Entry {
+  name: string;
+  /** Whether the request named its folder. */
+  isIndex: boolean;
+}
+
 /** Clients ask for these at the top of a site, so Beego looks for them in every static folder. */
 const SITE_FILES = ["favicon.ico", "robots.txt"];
 
@@ -38,6 +48,7 @@ const NOT_ONE_NAME = sep === "/" ? /[/\\\0]/ : /[/\\\0:]|[. ]$/;
 export function createStaticFiles(settings: Settings, base: string): StaticFiles {
   const { staticDir, directoryIndex, routerCaseSensitive: caseSensitive } = settings;
   const options: StaticOptions = { directoryIndex, caseSensitive };
+  const kept = new KeptFiles(settings);
   const mounts = Object.entries(staticDir)
     .map(([prefix, folder]): Mount => ({
       prefix: (caseSensitive ? prefix : prefix.toLowerCase()).split("/").filter(Boolean),
@@ -57,13 +68,29 @@ export function createStaticFiles(settings: Settings, base: string): StaticFiles
     request: Request,
     segments: readonly string[],
   ): Promise<Response | undefined> {
+    const checkedAt = performance.now();
     for (const mount of mounts) {
-      const response = covers(mount, segments)
-        ? await serveFrom(mount, request, segments, options)
-        : await serveSiteFile(mount, request, segments, options);
-      if (response) return response;
+      const found = covers(mount, segments)
+        ? await findIn(mount, request, segments, options)
+        : await findSiteFile(mount, segments, options);
+      if (found instanceof Response) return found;
+      const sender = found && await unlessUnreadable(senderOf(found, kept.last(segments)));
+      if (!sender) continue;
+      kept.keep(segments, { sender, isIndex: found.isIndex, checkedAt });
+      return await sender.send(request);
     }
+    kept.drop(segments);
     return undefined;
+  }
+
+  async function senderOf(
+    { path, stats, name }: FoundFile,
+    last: FileSender | undefined,
+  ): Promise<FileSender> {
+    if (last?.version.path === path && last.version.stamp === stampOf(stats)) return last;
+    const file = await readVersion(path, Math.max(kept.maxBytes, CHUNK_BYTES));
+    const description = { type: contentType(name), cacheControl: settings.staticCacheControl };
+    return new FileSender(file, description);
   }
 
   // Every request of the app comes through here, so a miss allocates nothing.
@@ -71,7 +98,8 @@ export function createStaticFiles(settings: Settings, base: string): StaticFiles
     for (const mount of mounts) {
       if (!covers(mount, segments) && !isSiteFile(segments)) continue;
       const { method } = request;
-      return method === "GET" || method === "HEAD" ? serve(request, segments) : undefined;
+      if (method !== "GET" && method !== "HEAD") return undefined;
+      return kept.fresh(request, segments)?.send(request) ?? serve(request, segments);
     }
     return undefined;
   };
@@ -81,31 +109,30 @@ function isSiteFile(segments: readonly string[]): boolean {
   return segments.length === 1 && SITE_FILES.includes(segments[0]);
 }
 
-async function serveSiteFile(
+async function findSiteFile(
   { root }: Mount,
-  request: Request,
   segments: readonly string[],
   { caseSensitive }: StaticOptions,
-): Promise<Response | undefined> {
+): Promise<FoundFile | undefined> {
   // A browser asks unbidden, which must not make Deno prompt in an app that serves no files.
   if (!isSiteFile(segments) || !mayRead(root)) return undefined;
   const entry = await locate(root, segments, caseSensitive);
-  return entry?.stats.isFile() ? await send(request, entry, segments) : undefined;
+  return entry?.stats.isFile() ? { ...entry, name: segments[0], isIndex: false } : undefined;
 }
 
-async function serveFrom(
+/** Gives a file, or the response for a folder: a redirect or a listing. */
+async function findIn(
   { prefix, root }: Mount,
   request: Request,
   segments: readonly string[],
   { caseSensitive, directoryIndex }: StaticOptions,
-): Promise<Response | undefined> {
+): Promise<FoundFile | Response | undefined> {
   const names = segments.slice(prefix.length);
   const entry = await locate(root, names, caseSensitive);
-  if (entry?.stats.isFile()) return await send(request, entry, segments);
+  if (entry?.stats.isFile()) return { ...entry, name: segments.at(-1) ?? "", isIndex: false };
   if (!entry?.stats.isDirectory()) return undefined;
 
-  const indexNames = [...names, "index.html"];
-  const found = await locate(root, indexNames, caseSensitive);
+  const found = await locate(root, [...names, "index.html"], caseSensitive);
   const index = found?.stats.isFile() ? found : undefined;
   if (!index && !directoryIndex) {
     // A folder served at "/" shares its paths with the routes, and must not hide them.
@@ -115,7 +142,7 @@ async function serveFrom(
 
   const url = new URL(request.url);
   if (!url.pathname.endsWith("/")) return redirectToSlash(request, segments, url.search);
-  if (index) return await send(request, index, indexNames);
+  if (index) return { ...index, name: "index.html", isIndex: true };
 
   const children = [];
   for (const name of await unlessUnreadable(readdir(entry.path)) ?? []) {
@@ -133,14 +160,6 @@ function redirectToSlash(request: Request, segments: readonly string[], search: 
   const isPrefixed = request.headers.has("x-forwarded-prefix");
   const path = isPrefixed ? `./${names.at(-1) ?? ""}` : `/${names.join("")}`;
   return new Response(null, { status: 302, headers: { location: path + search } });
-}
-
-function send(
-  request: Request,
-  { path }: Entry,
-  names: readonly string[],
-): Promise<Response | undefined> {
-  return unlessUnreadable(fileResponse(request, path, names[names.length - 1]));
 }
 
 /** Finds what `names` lead to, if that is inside `root` and may be served. */

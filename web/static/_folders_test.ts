@@ -64,7 +64,7 @@ Deno.test("what isn't a static file is left to the routes", async () => {
 });
 
 Deno.test("conditional requests give 304 and 412 until the file changes", async () => {
-  using s = await site();
+  using s = await site({ runMode: "dev" });
   const { headers } = await s.get("/static/digits.txt");
   const etag = headers.get("etag")!;
   const modified = headers.get("last-modified")!;

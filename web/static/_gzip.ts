@@ -1,9 +1,12 @@
 // Response compression, for `enableGzip`.
 import { Buffer } from "node:buffer";
-import { constants, createGzip, gzipSync } from "node:zlib";
-import { addVary } from "../_responses.ts";
+import { promisify } from "node:util";
+import { constants, createGzip, gzip as gzipLater, gzipSync } from "node:zlib";
+import { andThen, type Awaitable } from "../../_internal/awaitable.ts";
+import { addVary, newResponse } from "../_responses.ts";
 import type { Compress } from "../_services.ts";
 import type { Settings } from "../settings.ts";
+import { HELD_BODY, type HeldBody, type StaticResponse } from "./_held_body.ts";
 
 interface GzipOptions {
   /** A body of fewer bytes is sent as it is. */
@@ -34,20 +37,44 @@ export function createCompress(settings: Settings): Compress {
 
 function compress(
   request: Request,
-  response: Response,
+  response: StaticResponse,
   options: GzipOptions,
-): Response | Promise<Response> {
+): Awaitable<Response> {
   if (response.status === 304) return notModified(request, response);
   if (!isCompressible(request, response, options)) return response;
+  const held = response[HELD_BODY];
+  if (held) return compressHeld(request, response, held, options);
 
   const { status, statusText, body } = response;
   const headers = new Headers(response.headers);
   addVary(headers, "Accept-Encoding");
   const init = { status, statusText, headers };
   if (!body || request.method === "HEAD" || !acceptsGzip(request.headers.get("accept-encoding"))) {
-    return new Response(body, init);
+    return newResponse(body, init);
   }
   return encode(body.getReader(), init, options);
+}
+
+/** A file in memory is compressed once. Its response is this request's own, and may be changed. */
+function compressHeld(
+  request: Request,
+  response: Response,
+  held: HeldBody,
+  { level }: GzipOptions,
+): Awaitable<Response> {
+  const { headers } = response;
+  addVary(headers, "Accept-Encoding");
+  if (!acceptsGzip(request.headers.get("accept-encoding"))) return response;
+  held.gzipped ??= held.bytes.length <= ONE_CALL_BYTES
+    ? new Uint8Array(gzipSync(held.bytes, { level }))
+    : promisify(gzipLater)(held.bytes, { level }).then((bytes) =>
+      held.gzipped = new Uint8Array(bytes)
+    );
+  return andThen(held.gzipped, (bytes) => {
+    markCompressed(headers);
+    headers.set("content-length", String(bytes.length));
+    return newResponse(bytes, { headers });
+  });
 }
 
 /** A 304 repeats the `Vary` and the `ETag` of the response that the client holds. */
@@ -55,7 +82,7 @@ function notModified(request: Request, response: Response): Response {
   const headers = new Headers(response.headers);
   addVary(headers, "Accept-Encoding");
   if (request.headers.get("if-none-match")?.includes(`W/${headers.get("etag")}`)) weaken(headers);
-  return new Response(null, { status: 304, headers });
+  return newResponse(null, { status: 304, headers });
 }
 
 function isCompressible(request: Request, response: Response, options: GzipOptions): boolean {
@@ -68,7 +95,7 @@ function isCompressible(request: Request, response: Response, options: GzipOptio
   const type = (headers.get("content-type") ?? "").split(";", 1)[0].trim().toLowerCase();
   if (type === "text/event-stream") return false;
   if (!options.staticExtensions) return COMPRESSIBLE.test(type);
-  const path = new URL(request.url).pathname.toLowerCase();
+  const path = request.url.split(/[?#]/, 1)[0].toLowerCase();
   const name = path.endsWith("/") && type === "text/html" ? "index.html" : path;
   return options.staticExtensions.some((extension) => name.endsWith(extension.toLowerCase()));
 }
@@ -90,23 +117,27 @@ function weaken(headers: Headers): void {
   if (etag?.startsWith('"')) headers.set("etag", `W/${etag}`);
 }
 
+function markCompressed(headers: Headers): void {
+  headers.set("content-encoding", "gzip");
+  headers.delete("content-length");
+  headers.delete("accept-ranges");
+  weaken(headers);
+}
+
 async function encode(
   reader: Reader,
   init: ResponseInit & { headers: Headers },
   { minLength, level }: GzipOptions,
 ): Promise<Response> {
   const { ready, rest } = await readReady(reader, Math.max(minLength, ONE_CALL_BYTES));
-  if (!rest && ready.length < minLength) return new Response(ready, init);
+  if (!rest && ready.length < minLength) return newResponse(ready, init);
 
   const { headers } = init;
-  headers.set("content-encoding", "gzip");
-  headers.delete("content-length");
-  headers.delete("accept-ranges");
-  weaken(headers);
-  if (rest) return new Response(gzipStream(ready, rest, reader, level), init);
+  markCompressed(headers);
+  if (rest) return newResponse(gzipStream(ready, rest, reader, level), init);
   const bytes = new Uint8Array(gzipSync(ready, { level }));
   headers.set("content-length", String(bytes.length));
-  return new Response(bytes, init);
+  return newResponse(bytes, init);
 }
 
 /**
