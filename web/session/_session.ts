@@ -1,12 +1,21 @@
-// An app's sessions: the cache that they live in, one request's view of a session, and its cookie.
-import type { Logger } from "../../_internal/logger.ts";
-import { type Cache, FileCache, MemoryCache, RedisCache } from "../../cache/mod.ts";
-import type { RequestSession, Sessions } from "../_services.ts";
+// An app's sessions: the cache that they live in, and one request's view of a session.
+import { warnOfClassInstances } from "../../_internal/class_instances.ts";
+import { type Logger, quote } from "../../_internal/logger.ts";
+import { type Cache, FileCache, RedisCache } from "../../cache/mod.ts";
+import type { PartContext, RequestSession, Sessions } from "../_services.ts";
 import type { ResolvedSettings } from "../_settings.ts";
-import type { Context, CookieOptions } from "../context.ts";
 import type { Settings } from "../settings.ts";
+import { MemorySessions } from "./_memory.ts";
 import { redisOptions } from "./_redis_address.ts";
-import { type SessionProvider, SessionStore, type SessionValues } from "./_store.ts";
+import {
+  isSessionId,
+  MAX_PREFIX_LENGTH,
+  newId,
+  type SessionProvider,
+  SessionStore,
+  type SessionValues,
+} from "./_store.ts";
+import { claimedIds, cookieIds, sendCookie, sendId } from "./_transport.ts";
 
 const MAX_MEMORY_SESSIONS = 100_000;
 const PREFIX = "waggle";
@@ -19,9 +28,18 @@ interface SessionOptions extends ResolvedSettings {
 /** Opens the store of an app's sessions. */
 export async function openSessions(options: SessionOptions): Promise<Sessions> {
   const { settings, logger } = options;
+  const prefix = settings.sessionIdPrefix;
+  if (!isSessionId(newId(prefix))) {
+    const rule = `must be at most ${MAX_PREFIX_LENGTH} characters, with no spaces`;
+    throw options.refuse("sessionIdPrefix", rule);
+  }
   const provider = await openProvider(options);
-  const store = new SessionStore(provider, settings.sessionGcMaxLifetime * 1000, logger);
-  return { open: (ctx) => new StoredSession(ctx, store, settings), close: () => provider.close() };
+  const lifetime = settings.sessionGcMaxLifetime * 1000;
+  const store = new SessionStore(provider, lifetime, prefix, logger);
+  return {
+    open: (ctx) => new StoredSession(ctx, store, settings, logger),
+    close: () => provider.close(),
+  };
 }
 
 /** The provider that the settings name, unless the app was given a cache. Redis must answer. */
@@ -30,7 +48,7 @@ async function openProvider(
 ): Promise<SessionProvider> {
   const { sessionProvider, sessionProviderConfig } = settings;
   if (given || sessionProvider === "memory") {
-    const cache = given ?? new MemoryCache({ maxEntries: MAX_MEMORY_SESSIONS });
+    const cache = given ?? new MemorySessions(MAX_MEMORY_SESSIONS);
     return { open: () => cache, close: () => Promise.resolve() };
   }
   if (sessionProvider === "file") {
@@ -58,39 +76,95 @@ function reopening(create: () => Cache, current?: Cache): SessionProvider {
   };
 }
 
+/** The promise of a write. It knows whether anybody awaits it, and so will hear of its failure. */
+class Write extends Promise<void> {
+  isAwaited = false;
+
+  static override get [Symbol.species](): PromiseConstructor {
+    return Promise;
+  }
+
+  // `await`, `catch`, `finally` and `Promise.all` all call this on a subclass.
+  override then<Value = void, Recovered = never>(
+    onDone?: ((value: void) => Value | PromiseLike<Value>) | null,
+    onFailed?: ((error: unknown) => Recovered | PromiseLike<Recovered>) | null,
+  ): Promise<Value | Recovered> {
+    this.isAwaited = true;
+    return super.then(onDone, onFailed);
+  }
+
+  /** Handles a failure without counting as somebody who awaits it. */
+  watch(onFailed: (error: unknown) => void): Promise<void> {
+    return super.then(undefined, onFailed);
+  }
+}
+
 /** The `Session` of one request. Its calls run one after another, in the order they were made. */
 class StoredSession implements RequestSession {
-  readonly #ctx: Context;
+  readonly #ctx: PartContext;
   readonly #store: SessionStore;
   readonly #settings: Settings;
+  readonly #logger: Logger;
+  /** The IDs that the client sent, less those that this request has ended or replaced. */
+  #claimed: string[];
   /** Set only once the store has confirmed it, so an ID that a client made up is never used. */
   #id: string | undefined;
   /** The data as it was loaded, with this request's own changes. */
   #values: SessionValues | undefined;
-  #queue: Promise<unknown> = Promise.resolve();
-  #writes = new Set<Promise<void>>();
+  #loading: Promise<SessionValues> | undefined;
+  /** Resolves when every write so far has ended. It is unset while there is none to wait for. */
+  #writing: Promise<void> | undefined;
+  readonly #failures: { write: Write; error: unknown }[] = [];
   /** The IDs that `regenerate` has replaced. */
-  #oldIds: string[] = [];
+  readonly #oldIds: string[] = [];
+  /** The ID whose cookie `sessionRolling` has yet to renew. */
+  #rollingId: string | undefined;
+  #hasFailedRequest = false;
+  #isFinished = false;
 
-  constructor(ctx: Context, store: SessionStore, settings: Settings) {
+  constructor(ctx: PartContext, store: SessionStore, settings: Settings, logger: Logger) {
     this.#ctx = ctx;
     this.#store = store;
     this.#settings = settings;
+    this.#logger = logger;
+    this.#claimed = claimedIds(ctx, settings);
   }
 
   finish(): Promise<unknown> | undefined {
-    if (this.#writes.size > 0) return Promise.all(this.#writes);
-    if (this.#oldIds.length === 0) return undefined;
-    return Promise.all(this.#oldIds.splice(0).map((id) => this.#store.finishMove(id)));
+    if (this.#writing) return this.#writing;
+    for (let failure; (failure = this.#failures.shift());) {
+      if (failure.write.isAwaited) continue;
+      // Only one fails the request: an error page that writes to the session would never end.
+      if (this.#hasFailedRequest) {
+        this.#logFailure(failure.error);
+      } else {
+        this.#hasFailedRequest = true;
+        return Promise.reject(failure.error);
+      }
+    }
+    if (this.#oldIds.length > 0) {
+      return Promise.all(this.#oldIds.splice(0).map((id) => this.#store.finishMove(id)));
+    }
+    if (this.#rollingId !== undefined) return this.#renewCookie(this.#rollingId);
+    this.#isFinished = true;
+    return undefined;
   }
 
   get<Value>(key: string): Promise<Value | undefined> {
-    return this.#enqueue(async () => (await this.#load()).get(key) as Value | undefined);
+    const read = (values: SessionValues) => values.get(key) as Value | undefined;
+    if (this.#values && !this.#writing) return Promise.resolve(read(this.#values));
+    const value = this.#writing
+      ? this.#writing.then(() => this.#values ? read(this.#values) : this.#load().then(read))
+      : this.#load().then(read);
+    // Of two reads that are awaited in turn, the second must not fail as an unhandled rejection.
+    value.catch(ignore);
+    return value;
   }
 
   set(key: string, value: unknown): Promise<void> {
     if (value === undefined) return this.delete(key);
     return this.#write(async () => {
+      warnOfClassInstances(value, this.#logger, `session: the value of ${quote(String(key))}`);
       const values = await this.#load();
       // Writing back a key that has gone from the store since it was loaded could undo a logout.
       const isNew = !values.has(key);
@@ -108,8 +182,7 @@ class StoredSession implements RequestSession {
   delete(key: string): Promise<void> {
     return this.#write(async () => {
       const values = await this.#load();
-      const id = this.#id ?? this.#claimedId;
-      if (id !== undefined) await this.#store.delete(id, key);
+      for (const id of this.#allIds()) await this.#store.delete(id, key);
       values.delete(key);
     });
   }
@@ -118,12 +191,16 @@ class StoredSession implements RequestSession {
     return this.#write(async () => {
       await this.#load();
       // With no session there is no ID to replace; the first write will make a fresh one.
-      if (this.#id === undefined) return;
-      const id = await this.#store.move(this.#id);
+      const oldId = this.#id;
+      if (oldId === undefined) return;
+      // Those after it were never looked up, and a live one could hide the new cookie.
+      const others = this.#claimed.slice(this.#claimed.indexOf(oldId) + 1);
+      for (const other of others) await this.#store.remove(other);
+      const id = await this.#store.move(oldId);
       if (id === undefined) {
         this.#id = undefined;
       } else {
-        this.#oldIds.push(this.#id);
+        this.#oldIds.push(oldId);
         this.#adopt(id);
       }
     });
@@ -131,60 +208,83 @@ class StoredSession implements RequestSession {
 
   destroy(): Promise<void> {
     return this.#write(async () => {
-      const id = this.#id ?? this.#claimedId;
-      if (id !== undefined) {
-        await this.#store.remove(id);
-        this.#sendCookie("", { maxAge: 0 });
+      // A read that was called earlier gets the data as it was.
+      await this.#loading?.catch(ignore);
+      const ids = this.#allIds();
+      for (const id of ids) await this.#store.remove(id);
+      if (ids.size > 0 || this.#ctx.cookie(this.#settings.sessionName) !== undefined) {
+        sendId(this.#ctx, this.#settings, undefined);
       }
+      this.#claimed = [];
       this.#id = undefined;
       this.#values = new Map();
     });
   }
 
-  get #claimedId(): string | undefined {
-    return this.#ctx.cookie(this.#settings.sessionName);
+  /** A logout reaches every session that the client has, or the next in line would take over. */
+  #allIds(): Set<string> {
+    return new Set(this.#id === undefined ? this.#claimed : [this.#id, ...this.#claimed]);
   }
 
-  async #load(): Promise<SessionValues> {
-    if (this.#values) return this.#values;
-    const claimed = this.#claimedId;
-    const stored = claimed === undefined ? undefined : await this.#store.load(claimed);
-    if (stored) this.#id = claimed;
-    return this.#values = stored ?? new Map();
+  #load(): Promise<SessionValues> {
+    return this.#values ? Promise.resolve(this.#values) : this.#loading ??= this.#loadFirstLive();
+  }
+
+  async #loadFirstLive(): Promise<SessionValues> {
+    try {
+      for (const id of this.#claimed) {
+        const values = await this.#store.load(id);
+        if (!values) continue;
+        this.#id = id;
+        if (this.#rolls(id)) this.#rollingId = id;
+        return this.#values = values;
+      }
+      return this.#values = new Map();
+    } finally {
+      this.#loading = undefined;
+    }
+  }
+
+  /** An ID from a link never becomes a cookie, or a link could log a visitor in as its author. */
+  #rolls(id: string): boolean {
+    const settings = this.#settings;
+    return settings.sessionRolling && settings.sessionAutoSetCookie &&
+      settings.sessionCookieLifeTime > 0 && cookieIds(this.#ctx, settings).includes(id);
+  }
+
+  /** Asks the store again, so that a slow request doesn't replace the cookie of a later login. */
+  async #renewCookie(id: string): Promise<void> {
+    this.#rollingId = undefined;
+    // If the store has gone out of reach, the cookie stays as it is.
+    const isLive = id === this.#id && await this.#store.load(id).catch(ignore);
+    if (isLive) sendCookie(this.#ctx, this.#settings, id);
   }
 
   #adopt(id: string): void {
     this.#id = id;
-    this.#sendCookie(id, { maxAge: this.#settings.sessionCookieLifeTime * 1000 || undefined });
-  }
-
-  /** Sets the cookie, in place of any that this request set before. */
-  #sendCookie(value: string, options: CookieOptions): void {
-    const { sessionName, sessionDomain, sessionDisableHttpOnly, sessionCookieSameSite } =
-      this.#settings;
-    const { headers } = this.#ctx;
-    const others = headers.getSetCookie().filter((line) => !line.startsWith(`${sessionName}=`));
-    headers.delete("set-cookie");
-    for (const line of others) headers.append("set-cookie", line);
-    this.#ctx.setCookie(sessionName, value, {
-      ...options,
-      domain: sessionDomain || undefined,
-      httpOnly: !sessionDisableHttpOnly,
-      sameSite: sessionCookieSameSite,
-    });
-  }
-
-  #enqueue<Result>(work: () => Promise<Result>): Promise<Result> {
-    const result = this.#queue.then(work);
-    this.#queue = result.catch(() => {});
-    return result;
+    this.#claimed = [];
+    sendId(this.#ctx, this.#settings, id);
+    if (!this.#isFinished) return;
+    this.#logger.warn(
+      "A session got a new ID after the response had gone, so its client was not told. " +
+        "Call ctx.session.set and regenerate before returning the response",
+    );
   }
 
   #write(work: () => Promise<void>): Promise<void> {
-    const write = this.#enqueue(work);
-    const forget = (): boolean => this.#writes.delete(write);
-    this.#writes.add(write);
-    write.then(forget, forget);
+    const write = new Write((resolve) => resolve((this.#writing ?? Promise.resolve()).then(work)));
+    const writing = this.#writing = write.watch((error) => {
+      if (!this.#isFinished) this.#failures.push({ write, error });
+      else if (!write.isAwaited) this.#logFailure(error);
+    }).then(() => {
+      if (this.#writing === writing) this.#writing = undefined;
+    });
     return write;
   }
+
+  #logFailure(error: unknown): void {
+    this.#logger.error("A write to a session failed, and nothing awaited it:", error);
+  }
 }
+
+function ignore(): void {}

@@ -275,6 +275,160 @@ Deno.test("a value that can't be stored is a 500, and loses nothing", async () =
   assert.equal(await client.text("/set/a/1;get/uid"), "7");
 });
 
+Deno.test("a write that nobody awaits can't fail in silence, early or late", async () => {
+  const logger = recordingLogger();
+  const sessionStore = intercepted(new MemoryCache(), () => Promise.reject(new Error("down")));
+  const app = await sessionApp({ sessionStore, logger });
+  const handlers = {
+    "503 early": (session) => (session.set("a", 1), delay(5)),
+    "200 caught": (session) => session.set("a", 1).catch(() => {}),
+    "200 both": (session) =>
+      Promise.all([session.set("a", 1), session.set("b", 1)]).catch(() => {}),
+    async "200 later"(session) {
+      const write = session.set("a", 1);
+      await delay(5);
+      await assert.rejects(write);
+    },
+  };
+  for (const [label, handler] of Object.entries(handlers)) {
+    const [status, name] = label.split(" ");
+    app.get(`/${name}`, async (ctx) => (await handler(ctx.session), ctx.text("done")));
+    assert.equal((await ask(app, `/${name}`)).status, Number(status), name);
+    assert.equal(logger.lines.splice(0).length, status === "503" ? 1 : 0, name);
+  }
+
+  app.get("/after", ({ session }) => (setTimeout(() => session.set("a", 1)), new Response("done")));
+  assert.equal(await answer(app, "/after"), "200 done");
+  await eventually(() => /nothing awaited it.*down/.test(logger.lines[0]));
+
+  app.onError((_error, ctx) => void ctx.session.set("failed", true));
+  assert.equal((await ask(app, "/early")).status, 503);
+});
+
+Deno.test("calls that are not awaited in turn still run in order", async () => {
+  const app = await sessionApp();
+  app.get("/all", async ({ session }) => {
+    const get = () => session.get("a");
+    const calls = [
+      get(),
+      session.destroy(),
+      get(),
+      session.set("a", 2),
+      get(),
+      session.delete("a"),
+      get(),
+    ];
+    return Response.json((await Promise.all(calls)).filter((_, index) => index % 2 === 0));
+  });
+  const client = browser(app);
+  await client.visit("/set/a/1");
+  assert.equal(await client.text("/all"), '["1",null,2,null]');
+});
+
+Deno.test("many cookies of one name cost few look-ups, and the newest is among them", async () => {
+  let reads = 0;
+  const app = await sessionApp({ sessionStore: intercepted(new MemoryCache(), () => reads++) });
+  const client = browser(app);
+  await client.visit("/set/uid/7");
+  const dead = Array.from({ length: 200 }, (_, n) => String(n).padStart(43, "d"));
+  const cookie = [...dead, client.jar.get(NAME)].map((id) => `${NAME}=${id}`).join("; ");
+  reads = 0;
+  assert.equal(await answer(app, "/get/uid", { headers: { cookie } }), "200 7");
+  assert.equal(reads, 16);
+});
+
+Deno.test("a login ends the client's other sessions, which could hide the new one", async () => {
+  const app = await sessionApp();
+  const [first, second] = [browser(app), browser(app)];
+  for (const client of [first, second]) await client.visit("/set/cart/3");
+  const cookie = `${NAME}=${first.jar.get(NAME)}; ${NAME}=${second.jar.get(NAME)}`;
+  const response = await ask(app, "/regenerate;set/uid/7", { headers: { cookie } });
+  const headers = { cookie: `${cookie}; ${response.headers.get("set-cookie").split(";")[0]}` };
+  assert.equal(await answer(app, "/get/uid", { headers }), "200 7");
+});
+
+Deno.test("an ID in a header or the query counts only where its setting is on", async () => {
+  const sessionStore = new MemoryCache();
+  const api = await sessionApp({
+    sessionStore,
+    sessionAutoSetCookie: false,
+    sessionEnableSidInHttpHeader: true,
+    sessionNameInHttpHeader: "X-Session",
+  });
+  const login = await ask(api, "/set/uid/7");
+  const id = login.headers.get("x-session");
+  const headers = { "x-session": id, beegosessionid: id };
+  assert.equal(await answer(api, "/get/uid", { headers }), "200 7");
+  assert.equal(await browser(api, new Map([[NAME, id]])).text("/get/uid"), "7");
+  assert.equal(await answer(api, `/get/uid?${NAME}=${id}`), "200 undefined");
+  const site = await sessionApp({ sessionStore });
+  assert.equal(await answer(site, "/get/uid", { headers }), "200 undefined");
+  const logout = await ask(api, "/destroy", { headers });
+  assert.deepEqual([...login.headers.getSetCookie(), ...logout.headers.getSetCookie()], []);
+});
+
+Deno.test("a new sessionIdPrefix ends no session, and is part of the ID", async () => {
+  const sessionStore = new MemoryCache();
+  const jar = new Map();
+  await browser(await sessionApp({ sessionStore }), jar).visit("/set/uid/7");
+  for (const sessionIdPrefix of ["eu-", "us."]) {
+    const app = await sessionApp({ sessionStore, sessionIdPrefix });
+    assert.equal(await browser(app, jar).text("/regenerate;get/uid"), "7");
+    assert.equal(jar.get(NAME).slice(0, -43), sessionIdPrefix);
+    const bare = new Map([[NAME, jar.get(NAME).slice(-43)]]);
+    assert.equal(await browser(app, bare).text("/get/uid"), "undefined");
+  }
+  for (const sessionIdPrefix of ["a b", "a".repeat(101)]) {
+    await assert.rejects(sessionApp({ sessionIdPrefix }), /sessionIdPrefix/);
+  }
+});
+
+Deno.test("sessionRolling renews the cookie, but not over that of a later login or logout", async () => {
+  for (const sessionRolling of [true, false]) {
+    const client = browser(await sessionApp({ sessionRolling, sessionCookieLifeTime: 60 }));
+    const first = (await client.visit("/set/uid/7")).headers.getSetCookie();
+    const second = (await client.visit("/get/uid")).headers.getSetCookie();
+    assert.deepEqual(second, sessionRolling ? first : []);
+  }
+  for (const [calls, uid] of [["regenerate;set/uid/7", "7"], ["get/cart;destroy", "undefined"]]) {
+    const app = await sessionApp({ sessionRolling: true, sessionCookieLifeTime: 60 });
+    const client = browser(app);
+    await client.visit("/set/cart/3");
+    const slow = client.visit("/get/cart;wait");
+    await app.pause.reached.opened;
+    await client.visit(`/${calls}`);
+    app.pause.released.open();
+    assert.deepEqual((await slow).headers.getSetCookie(), []);
+    assert.equal(await client.text("/get/uid"), uid);
+  }
+});
+
+Deno.test("memory sessions leave no timer after close, and are there afterwards", async () => {
+  const app = await sessionApp();
+  const clock = FakeTimers.install({ toFake: ["setTimeout", "clearTimeout", "setInterval"] });
+  try {
+    const client = browser(app);
+    await client.visit("/set/uid/7;regenerate;delete/cart");
+    await app.close();
+    assert.equal(clock.countTimers(), 0);
+    assert.equal(await client.text("/set/cart/3;get/uid"), "7");
+  } finally {
+    clock.uninstall();
+  }
+});
+
+Deno.test("a class instance in a session is warned of once", async () => {
+  class Account {
+    id = 7;
+  }
+  const logger = recordingLogger();
+  const app = await sessionApp({ logger });
+  app.get("/login", async (ctx) => (await ctx.session.set("user", new Account()), ctx.text("")));
+  for (let n = 0; n < 2; n++) await ask(app, "/login");
+  assert.equal(logger.lines.length, 1);
+  assert.match(logger.lines[0], /^warn: session: the value of "user" is an instance of Account/);
+});
+
 Deno.test("the file provider keeps sessions across a restart", async () => {
   using dir = tempDir();
   const options = { sessionProvider: "file", sessionProviderConfig: dir.join("sessions") };

@@ -1,17 +1,28 @@
 // Keeps sessions in a `Cache`. Every change is made to the stored record as it is now, under a lock
 // in the same cache, and only if the record still exists: so a slow request, in this process or
 // another, can't write back what a logout removed.
-import { createHash, randomBytes } from "node:crypto";
+import { hash, randomBytes } from "node:crypto";
 import { messageOf } from "../../_internal/error.ts";
 import type { Logger } from "../../_internal/logger.ts";
 import { sleep } from "../../_internal/timers.ts";
-import { type Cache, CacheError } from "../../cache/mod.ts";
+import { CacheError } from "../../cache/mod.ts";
 import { HttpError } from "../http_error.ts";
+
+/** As much of a `Cache` as sessions use. */
+export interface SessionCache {
+  get(key: string): Promise<unknown>;
+  set(
+    key: string,
+    value: unknown,
+    options: { ttl: number; onlyIf?: "absent" | "present" },
+  ): Promise<boolean>;
+  delete(key: string): Promise<boolean>;
+}
 
 /** Gives the cache for sessions. */
 export interface SessionProvider {
   /** The cache. If `close` has released it, it is opened again. */
-  open(): Cache;
+  open(): SessionCache;
   /** Releases the cache's connection or timers, unless the cache is the user's. */
   close(): Promise<void>;
 }
@@ -27,19 +38,28 @@ interface SessionRecord {
   values: [string, unknown][];
 }
 
-const SESSION_ID = /^[\w-]{43}$/;
+/** The longest `sessionIdPrefix`. */
+export const MAX_PREFIX_LENGTH = 100;
+
+const SESSION_ID = new RegExp(`^[!-~]{0,${MAX_PREFIX_LENGTH}}?[\\w-]{43}$`);
 const LOCK_MS = 5000;
 const LOCK_WAIT_MS = 2 * LOCK_MS;
 /** How long a deletion is remembered, for a write that has stalled. */
 const DELETION_MS = 600_000;
 const MAX_RENEWAL_GAP_MS = 60_000;
 
-function randomId(): string {
-  return randomBytes(32).toString("base64url");
+/** A prefix and 256 random bits. */
+export function newId(prefix: string): string {
+  return prefix + randomBytes(32).toString("base64url");
+}
+
+/** Whether text has the form of an ID. Any prefix will do, so that a new one ends no session. */
+export function isSessionId(text: string): boolean {
+  return SESSION_ID.test(text);
 }
 
 function sha256(text: string): string {
-  return createHash("sha256").update(text).digest("hex");
+  return hash("sha256", text);
 }
 
 /** Hashed, so that neither a listing of the store nor an error message gives an ID away. */
@@ -52,21 +72,30 @@ function deletionKey(key: string, name: string): string {
   return `${key}:deleted:${sha256(name)}`;
 }
 
-async function read(cache: Cache, key: string): Promise<SessionRecord | undefined> {
-  const record = await cache.get(key) as Partial<SessionRecord> | null | undefined;
-  const { version, savedAt, values } = record ?? {};
+function recordOf(stored: unknown): SessionRecord | undefined {
+  const { version, savedAt, values }: Partial<SessionRecord> = stored ?? {};
   if (version !== 1 || typeof savedAt !== "number" || !Array.isArray(values)) return undefined;
   return { version, savedAt, values };
+}
+
+/** The error to throw for one that came from the cache. */
+function failure(cause: unknown): unknown {
+  const isCallersFault = cause instanceof CacheError && cause.code === "unstorable";
+  if (isCallersFault || cause instanceof HttpError) return cause;
+  const message = `The session store failed: ${messageOf(cause)}`;
+  return new HttpError(503, message, { code: "session_store_failed", cause });
 }
 
 /** The sessions of one app. A store that fails gives an `HttpError` of status 503. */
 export class SessionStore {
   readonly #provider: SessionProvider;
   readonly #lifetime: number;
+  readonly #idPrefix: string;
   readonly #logger: Logger;
 
   /** A session ends `lifetime` milliseconds after its last use. */
-  constructor(provider: SessionProvider, lifetime: number, logger: Logger) {
+  constructor(provider: SessionProvider, lifetime: number, idPrefix: string, logger: Logger) {
+    this.#idPrefix = idPrefix;
     this.#provider = provider;
     this.#lifetime = lifetime;
     this.#logger = logger;
@@ -74,8 +103,12 @@ export class SessionStore {
 
   /** The data of a session, or `undefined` if there is none by that ID. */
   async load(id: string): Promise<SessionValues | undefined> {
-    if (!SESSION_ID.test(id)) return undefined;
-    const record = await this.#with((cache) => read(cache, keyOf(id)));
+    let record;
+    try {
+      record = recordOf(await this.#provider.open().get(keyOf(id)));
+    } catch (cause) {
+      throw failure(cause);
+    }
     if (!record) return undefined;
     // Renewing takes a write, so most reads leave it to a later one.
     if (Date.now() - record.savedAt >= Math.min(this.#lifetime / 10, MAX_RENEWAL_GAP_MS)) {
@@ -88,7 +121,7 @@ export class SessionStore {
 
   /** Starts a session, and gives its ID. */
   async create(values: SessionValues): Promise<string> {
-    const id = randomId();
+    const id = newId(this.#idPrefix);
     await this.#with((cache) => this.#write(cache, keyOf(id), values, "absent"));
     return id;
   }
@@ -113,8 +146,8 @@ export class SessionStore {
    * knows only the old ID, so `delete` and `remove` follow that to the new one.
    */
   async move(id: string): Promise<string | undefined> {
-    const newId = randomId();
-    const [from, to] = [keyOf(id), keyOf(newId)];
+    const nextId = newId(this.#idPrefix);
+    const [from, to] = [keyOf(id), keyOf(nextId)];
     const moved = await this.#with((cache) =>
       this.#locked(cache, from, async (values) => {
         // The copy comes first, so that a failure in between loses nothing.
@@ -125,7 +158,7 @@ export class SessionStore {
         await Promise.all([cache.delete(to), cache.delete(`${from}:moved`)]);
       })
     );
-    return moved ? newId : undefined;
+    return moved ? nextId : undefined;
   }
 
   /** Cuts the last tie of an ID that `move` replaced. It doesn't reject. */
@@ -136,8 +169,10 @@ export class SessionStore {
   }
 
   /** Applies a logout to a session, and to each that a request still in flight has moved it to. */
-  async #follow(id: string, apply: (cache: Cache, key: string) => Promise<unknown>): Promise<void> {
-    if (!SESSION_ID.test(id)) return;
+  async #follow(
+    id: string,
+    apply: (cache: SessionCache, key: string) => Promise<unknown>,
+  ): Promise<void> {
     await this.#with(async (cache) => {
       for (let key: unknown = keyOf(id); typeof key === "string";) {
         await apply(cache, key);
@@ -146,14 +181,18 @@ export class SessionStore {
     });
   }
 
-  #delete(cache: Cache, key: string, name: string): Promise<boolean> {
+  #delete(cache: SessionCache, key: string, name: string): Promise<boolean> {
     return this.#edit(cache, key, async (values) => {
       await cache.set(deletionKey(key, name), Date.now(), { ttl: DELETION_MS });
       values.delete(name);
     });
   }
 
-  #edit(cache: Cache, key: string, change: (values: SessionValues) => unknown): Promise<boolean> {
+  #edit(
+    cache: SessionCache,
+    key: string,
+    change: (values: SessionValues) => unknown,
+  ): Promise<boolean> {
     return this.#locked(cache, key, async (values) => {
       await change(values);
       return await this.#write(cache, key, values, "present") ? key : undefined;
@@ -161,7 +200,7 @@ export class SessionStore {
   }
 
   #write(
-    cache: Cache,
+    cache: SessionCache,
     key: string,
     values: SessionValues,
     onlyIf: "absent" | "present",
@@ -175,7 +214,7 @@ export class SessionStore {
    * false if the session has ended.
    */
   async #locked(
-    cache: Cache,
+    cache: SessionCache,
     key: string,
     save: (values: SessionValues) => Promise<string | undefined>,
   ): Promise<boolean> {
@@ -188,7 +227,7 @@ export class SessionStore {
         continue;
       }
       try {
-        const record = await read(cache, key);
+        const record = recordOf(await cache.get(key));
         // After a slow read, too little of the lock may be left to cover the write.
         if (Date.now() > lockedAt + LOCK_MS / 2) continue;
         if (!record) return false;
@@ -210,14 +249,11 @@ export class SessionStore {
     throw new Error(`A session stayed locked for ${LOCK_WAIT_MS} ms`);
   }
 
-  async #with<Result>(work: (cache: Cache) => Promise<Result>): Promise<Result> {
+  async #with<Result>(work: (cache: SessionCache) => Promise<Result>): Promise<Result> {
     try {
       return await work(this.#provider.open());
     } catch (cause) {
-      const isCallersFault = cause instanceof CacheError && cause.code === "unstorable";
-      if (isCallersFault || cause instanceof HttpError) throw cause;
-      const message = `The session store failed: ${messageOf(cause)}`;
-      throw new HttpError(503, message, { code: "session_store_failed", cause });
+      throw failure(cause);
     }
   }
 }
