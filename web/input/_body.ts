@@ -1,9 +1,29 @@
 // Reads a request's body once, within the limit, for any number of readers.
-import { quote } from "../../_internal/logger.ts";
+import type { Awaitable } from "../../_internal/awaitable.ts";
+import { lazy } from "../../_internal/lazy.ts";
 import { streamFrom } from "../../_internal/streams.ts";
-import { HttpError, invalidArgument } from "../http_error.ts";
+import { HttpError } from "../http_error.ts";
+import {
+  alreadyRead,
+  type Bytes,
+  collect,
+  type ContentType,
+  cutOff,
+  type FormEntry,
+  MULTIPART,
+  notAForm,
+  parseContentType,
+  tooLarge,
+  URL_ENCODED,
+  within,
+} from "./_content.ts";
 
-const FORM_TYPES = ["application/x-www-form-urlencoded", "multipart/form-data"];
+const loadCharsets = lazy(() => import("./_charsets.ts"));
+const loadMultipart = lazy(() => import("./_multipart_form.ts"));
+const loadUnzip = lazy(() => import("./_unzip.ts"));
+
+const ZIPPED = /^(?:(?:x-)?gzip|deflate|br)$/;
+const utf8 = new TextDecoder();
 
 /** Whether requests of this method can have a body. */
 export function mayHaveBody(method: string): boolean {
@@ -17,157 +37,280 @@ export function copyRequest(request: Request, url: string, body: BodyInit | null
   return Object.defineProperty(new Request(url, init), "signal", { get: () => request.signal });
 }
 
+/** The settings that limit a body. A `maxUploadSize` of 0 is unset. */
+export interface BodyLimits {
+  readonly maxMemory: number;
+  readonly maxUploadSize: number;
+}
+
 /** The body of one request. */
 export class RequestBody {
   readonly #original: Request;
-  readonly #limit: number;
+  readonly #settings: BodyLimits;
+  /** What `Content-Length` announces; NaN without one. */
+  readonly #length: number;
   readonly #fromServer: boolean;
-  #reading: Promise<Uint8Array<ArrayBuffer>> | undefined;
-  #bytes: Uint8Array<ArrayBuffer> | undefined;
+  #routeLimit: number | undefined;
+  #isRouted = false;
+  #parsedType: ContentType | undefined;
+  /** The body as a stream, once something has read it that way. */
+  #source: Replay | undefined;
+  #reading: Promise<ArrayBuffer | Bytes> | undefined;
+  #bytes: Bytes | undefined;
   #form: Promise<FormData> | undefined;
+  /** The request that users were given. */
   #view: Request | undefined;
 
   /** A server holds a body to its `Content-Length`; in a hand-made request that is only a claim. */
-  constructor(request: Request, limit: number, fromServer: boolean) {
+  constructor(request: Request, settings: BodyLimits, fromServer: boolean) {
     this.#original = request;
-    this.#limit = limit;
+    this.#settings = settings;
+    this.#length = Number(request.headers.get("content-length") ?? NaN);
     this.#fromServer = fromServer;
   }
 
-  /** The request for users to read by themselves: held to the limit, and whole again once read. */
+  /**
+   * The request for users to read by themselves: unzipped, held to the limit, and whole again once
+   * it has been read here.
+   */
   get request(): Request {
-    const original = this.#original;
-    if (this.#bytes) {
-      if (!this.#view || this.#view.bodyUsed) {
-        this.#view = copyRequest(original, original.url, this.#bytes);
-      }
+    if (this.#bytes && mayHaveBody(this.#original.method)) {
+      if (!this.#view || this.#view.bodyUsed) this.#view = this.#copy(this.#bytes);
       return this.#view;
     }
-    return this.#view ??= this.#isBounded() || original.body === null
-      ? original
-      : copyRequest(original, original.url, streamFrom(this.#chunks()));
+    return this.#view ??= this.#isDirect() || (!this.#source && this.#original.body === null)
+      ? this.#original
+      : this.#copy(streamFrom(this.#stream(this.#takeSource(), { keep: false, mayPassOn: true })));
+  }
+
+  get contentType(): ContentType {
+    return this.#parsedType ??= parseContentType(this.#original.headers.get("content-type") ?? "");
   }
 
   /** The media type, in lower case and without parameters; empty if there is none. */
   get type(): string {
-    return this.#contentType.split(";", 1)[0].trim().toLowerCase();
+    return this.contentType.type;
   }
 
   /** Whether the body says that it is a form. */
   get isForm(): boolean {
-    return FORM_TYPES.includes(this.type);
+    return this.type === URL_ENCODED || this.type === MULTIPART;
   }
 
-  /** Refuses a body that announces more than the limit, before any of it is read. */
+  /** The most that one text field of a streamed form may hold. */
+  get memoryLimit(): number {
+    return this.#routeLimit ?? this.#settings.maxMemory;
+  }
+
+  /** Replaces the app's limits with a route's. */
+  limitTo(bytes: number): void {
+    this.#routeLimit = bytes;
+  }
+
+  /**
+   * Call this once the route is known. It refuses a body that announces more than the limit, or
+   * that a filter has read and found to be longer.
+   */
   checkLength(): void {
-    if (Number(this.#original.headers.get("content-length")) > this.#limit) throw this.#tooLarge();
+    this.#isRouted = true;
+    const limit = this.#limit;
+    if (this.#length > limit || (this.#bytes?.length ?? 0) > limit) throw tooLarge(limit);
   }
 
-  bytes(): Promise<Uint8Array<ArrayBuffer>> {
-    return this.#reading ??= this.#read().then((bytes) => {
-      if (mayHaveBody(this.#original.method)) this.#bytes = bytes;
-      this.#view = undefined;
-      return bytes;
-    });
+  /** Gives `use` the whole body. The readers are built on this so that each adds one promise. */
+  read<Value>(use: (bytes: Bytes) => Awaitable<Value>): Promise<Value> {
+    return (this.#reading ??= this.#readAll()).then((whole) => {
+      if (!this.#bytes) {
+        this.#bytes = whole instanceof Uint8Array ? whole : new Uint8Array(whole);
+        this.#view = this.#source = undefined;
+      }
+      return use(this.#bytes);
+    }, cutOff);
   }
 
-  async text(): Promise<string> {
-    const [, charset = "utf-8"] = /;\s*charset="?([\w.:-]+)/i.exec(this.#contentType) ?? [];
-    let decoder;
-    try {
-      decoder = new TextDecoder(charset);
-    } catch (cause) {
-      const message = `The body's charset, ${quote(charset)}, is unknown; send UTF-8`;
-      throw new HttpError(415, message, { code: "unsupported_media_type", cause });
-    }
-    return decoder.decode(await this.bytes());
+  bytes(): Promise<Bytes> {
+    return this.read((bytes) => bytes);
   }
 
-  async json<Value>(): Promise<Value> {
-    const text = await this.text();
-    try {
-      return JSON.parse(text);
-    } catch (cause) {
-      // The parser's own message quotes the body, which may hold a password.
-      const position = /at position \d+/.exec(String(cause))?.[0];
-      const where = text === "" ? ": it is empty" : position ? ` (${position})` : "";
-      throw new HttpError(400, `The body is not valid JSON${where}`, { code: "bad_json" });
-    }
+  text(): Promise<string> {
+    return this.read((bytes) => this.#textOf(bytes));
+  }
+
+  json<Value>(): Promise<Value> {
+    return this.read((bytes) => this.jsonOf<Value>(bytes));
   }
 
   form(): Promise<FormData> {
-    return this.#form ??= this.#parseForm();
+    return this.#form ??= this.read((bytes) => {
+      const entries = this.#parseForm(bytes);
+      return Array.isArray(entries) ? toFormData(entries) : entries.then(toFormData);
+    });
   }
 
-  get #contentType(): string {
-    return this.#original.headers.get("content-type") ?? "";
+  /** The JSON in what `read` gave. */
+  jsonOf<Value>(bytes: Bytes): Awaitable<Value> {
+    const text = this.#textOf(bytes);
+    return typeof text === "string" ? parseJson<Value>(text) : text.then(parseJson<Value>);
   }
 
-  async #parseForm(): Promise<FormData> {
-    const bytes = await this.bytes();
-    if (bytes.length === 0) return new FormData();
-    if (!this.isForm) {
-      const message = `The body must be a form, sent as ${FORM_TYPES.join(" or ")}`;
-      throw new HttpError(415, message, { code: "unsupported_media_type" });
+  /** The fields in what `read` gave, with any change that a filter made to the `FormData`. */
+  entriesOf(bytes: Bytes): Awaitable<Iterable<FormEntry>> {
+    return this.#form ?? this.#parseForm(bytes);
+  }
+
+  /** The body as it arrives. Unless `keep` is set, or it was read whole, nothing can read it again. */
+  async *chunks(keep = false): AsyncGenerator<Uint8Array, void> {
+    if (this.#reading) yield await this.bytes();
+    else yield* this.#stream(this.#takeSource(), { keep, mayPassOn: false });
+  }
+
+  /**
+   * A text field of a form. The body stays readable, also after a 413 that the route's own limit
+   * may lift. A multipart one is read only as far as the field and, while the route is unknown, no
+   * further than `maxMemory`: every upload is searched for a `_method`, and few have one.
+   */
+  async peekField(name: string): Promise<string | undefined> {
+    if (!this.isForm) return undefined;
+    if (this.type === MULTIPART && !this.#form) {
+      const limit = this.#isRouted ? Infinity : this.memoryLimit;
+      const chunks = within(this.chunks(true), () => limit);
+      return await (await loadMultipart()).findField(chunks, this.contentType, name);
     }
-    try {
-      const headers = { "content-type": this.#contentType };
-      return await new Response(bytes, { headers }).formData();
-    } catch (cause) {
-      throw new HttpError(400, "The body is not a valid form", { code: "bad_form", cause });
+    const bytes = await (this.#isDirect() ? this.bytes() : collect(this.chunks(true)));
+    for (const [key, value] of await this.entriesOf(bytes)) {
+      if (key === name && typeof value === "string") return value;
     }
+    return undefined;
   }
 
-  #isBounded(): boolean {
+  get #limit(): number {
+    const { maxMemory, maxUploadSize } = this.#settings;
+    return this.#routeLimit ??
+      (maxUploadSize > 0 && this.type === MULTIPART ? maxUploadSize : maxMemory);
+  }
+
+  /** Whether the runtime can be left to read the body: it is untouched, plain and short enough. */
+  #isDirect(): boolean {
+    if (!this.#fromServer || this.#source || !(this.#length <= this.#limit)) return false;
     const { headers } = this.#original;
-    if (!this.#fromServer || headers.has("transfer-encoding")) return false;
-    return Number(headers.get("content-length") ?? Infinity) <= this.#limit;
+    return headers.get("transfer-encoding") === null && headers.get("content-encoding") === null;
   }
 
-  async #read(): Promise<Uint8Array<ArrayBuffer>> {
-    // A `clone` of the view has taken the original's stream, and left the view a branch of it.
-    const request = this.#view ?? this.#original;
-    if (request.bodyUsed) {
-      const message = "The body was already read through ctx.request. To read it twice, use " +
-        "ctx.readText, readJson, readForm or readBytes the first time";
-      throw invalidArgument(message);
+  #readAll(): Promise<ArrayBuffer | Bytes> {
+    if (!this.#isDirect()) {
+      return collect(this.#stream(this.#takeSource(), { keep: false, mayPassOn: false }));
     }
     // The runtime reads a body of known length several times as fast as it streams one.
-    const isLimited = request !== this.#original || this.#isBounded();
-    if (isLimited) return new Uint8Array(await request.arrayBuffer().catch(cutOff));
-    const chunks = [];
-    for await (const chunk of this.#chunks()) chunks.push(chunk);
-    const bytes = new Uint8Array(chunks.reduce((size, chunk) => size + chunk.length, 0));
-    let offset = 0;
-    for (const chunk of chunks) {
-      bytes.set(chunk, offset);
-      offset += chunk.length;
-    }
-    return bytes;
+    const request = this.#original;
+    return this.#view?.bodyUsed ? Promise.reject(alreadyRead()) : request.arrayBuffer();
   }
 
-  async *#chunks(): AsyncGenerator<Uint8Array, void> {
-    this.checkLength();
-    const reader = this.#original.body?.getReader();
-    if (!reader) return;
-    // Past the limit the stream is left, not cancelled: on Node that would drop the connection
-    // before the 413 is sent.
-    for (let size = 0;;) {
-      const next = await reader.read().catch(cutOff);
-      if (next.done) return;
-      size += next.value.length;
-      if (size > this.#limit) throw this.#tooLarge();
-      yield next.value;
-    }
+  /** A `clone` of the view may have taken the stream, and left the view a branch of it. */
+  #takeSource(): Replay {
+    if (this.#view) this.#source = new Replay(this.#view);
+    this.#view = undefined;
+    return this.#source ??= new Replay(this.#original);
   }
 
-  #tooLarge(): HttpError {
-    const message = `The body is larger than the limit of ${this.#limit} bytes`;
-    return new HttpError(413, message, { code: "body_too_large" });
+  /** With `mayPassOn`, a body in an unknown encoding is given as it is, for the user to decode. */
+  async *#stream(
+    source: Replay,
+    { keep, mayPassOn }: { keep: boolean; mayPassOn: boolean },
+  ): AsyncGenerator<Uint8Array, void> {
+    const limit = (): number => this.#limit;
+    if (this.#length > limit()) throw tooLarge(limit());
+    const chunks = within(source.chunks(keep), limit);
+    const encoding = encodingOf(source.request);
+    if (!encoding || (mayPassOn && !ZIPPED.test(encoding))) yield* chunks;
+    else yield* within((await loadUnzip()).unzip(chunks, encoding), limit);
+  }
+
+  #copy(body: BodyInit): Request {
+    const copy = copyRequest(this.#original, this.#original.url, body);
+    if (ZIPPED.test(encodingOf(copy))) {
+      copy.headers.delete("content-encoding");
+      copy.headers.delete("content-length");
+    }
+    return copy;
+  }
+
+  #textOf(bytes: Bytes): Awaitable<string> {
+    const { charset, isUtf8 } = this.contentType;
+    if (isUtf8) return utf8.decode(bytes);
+    return loadCharsets().then(({ decoderFor }) => decoderFor(charset)(bytes));
+  }
+
+  #parseForm(bytes: Bytes): FormEntry[] | Promise<FormEntry[]> {
+    if (bytes.length === 0) return [];
+    const { contentType } = this;
+    if (contentType.type === MULTIPART) {
+      return loadMultipart().then(({ parseMultipart }) => parseMultipart(bytes, contentType));
+    }
+    if (contentType.type !== URL_ENCODED) throw notAForm();
+    const entries = parseUrlEncoded(utf8.decode(bytes));
+    // A browser names a form's charset only by filling in a field of this name.
+    const charset = contentType.charset ?? entries.find(([name]) => name === "_charset_")?.[1];
+    if (!charset || /^utf-?(?:8|16)/i.test(charset)) return entries;
+    return loadCharsets().then(({ parseLegacyForm }) => parseLegacyForm(bytes, charset));
   }
 }
 
-function cutOff(cause: unknown): never {
-  if (cause instanceof HttpError) throw cause;
-  throw new HttpError(400, "The body could not be read to its end", { code: "bad_body", cause });
+/** A request's stream, whose start can be read more than once. */
+class Replay {
+  readonly request: Request;
+  #reader: ReadableStreamDefaultReader<Uint8Array> | undefined;
+  #kept: Uint8Array[] = [];
+  #isSpent = false;
+
+  constructor(request: Request) {
+    this.request = request;
+  }
+
+  /**
+   * With `keep`, the next reader starts from the beginning too. A stream that is not read to its end
+   * is left, not cancelled: on Node that would drop the connection before a 413 is sent.
+   */
+  async *chunks(keep: boolean): AsyncGenerator<Uint8Array, void> {
+    if (this.#isSpent || (!this.#reader && this.request.bodyUsed)) throw alreadyRead();
+    this.#isSpent = !keep;
+    const reader = this.#reader ??= this.request.body?.getReader();
+    if (!reader) return;
+    if (keep) yield* this.#kept;
+    // Each chunk is let go as it is passed on.
+    else for (this.#kept.reverse(); this.#kept.length > 0;) yield* this.#kept.splice(-1);
+    for (;;) {
+      const next = await reader.read().catch(cutOff);
+      if (next.done) return;
+      if (keep) this.#kept.push(next.value);
+      yield next.value;
+    }
+  }
+}
+
+/** The `Content-Encoding` in lower case; empty for a plain body. */
+function encodingOf(request: Request): string {
+  const names = request.headers.get("content-encoding")?.toLowerCase().split(/[\s,]+/) ?? [];
+  return names.filter((name) => name !== "" && name !== "identity").join(", ");
+}
+
+function parseJson<Value>(text: string): Value {
+  try {
+    return JSON.parse(text);
+  } catch (cause) {
+    // The parser's own message quotes the body, which may hold a password.
+    const position = /at position \d+/.exec(String(cause))?.[0];
+    const where = text === "" ? ": it is empty" : position ? ` (${position})` : "";
+    throw new HttpError(400, `The body is not valid JSON${where}`, { code: "bad_json" });
+  }
+}
+
+function parseUrlEncoded(text: string): [string, string][] {
+  // Without the "&", a "?" that starts the first name would be dropped.
+  return [...new URLSearchParams(`&${text}`)];
+}
+
+function toFormData(entries: readonly FormEntry[]): FormData {
+  const form = new FormData();
+  for (const [name, value] of entries) form.append(name, value);
+  return form;
 }

@@ -2,11 +2,9 @@
 import type { FieldIssue } from "../http_error.ts";
 import { dateFromInput } from "./_form_dates.ts";
 import { type Field, fieldsOf, type Kind } from "./_form_fields.ts";
+import { checkboxValue, isNoFile, readBigint, readBoolean, readNumber, textOf } from "./_values.ts";
 
 type Outcome = { value: unknown } | { problem: string };
-
-const DECIMAL = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
-const INTEGER = /^[+-]?\d{1,1000}$/;
 
 /** How each kind reads a submitted value, giving `undefined` for one that doesn't fit. */
 const KINDS: Readonly<Record<Kind, { read(value: unknown): unknown; expected: string }>> = {
@@ -43,13 +41,13 @@ export function bindForm<T extends object>(
 
 /** The values sent for a field, or `undefined` if the request says nothing about it. */
 function fromForm(form: FormData | URLSearchParams, field: Field): unknown[] | undefined {
-  const { name, type, isList, choices } = field;
+  const { name, type, kind, isList, choices } = field;
   const sent: (string | File)[] = form.getAll(name);
   // A browser sends nothing for an unchecked box, or for a list with nothing selected.
   if (sent.length === 0) return type === "checkbox" || (isList && choices) ? [] : undefined;
+  if (!isList && (kind === "boolean" || type === "checkbox")) sent[0] = checkboxValue(sent);
   return sent.map((value) => {
-    // A file input that was left alone sends a file without a name.
-    if (typeof value !== "string") return value.name || value.size > 0 ? value : "";
+    if (typeof value !== "string") return isNoFile(value) ? "" : value;
     return type === "textarea" ? value.replaceAll("\r\n", "\n") : value;
   });
 }
@@ -90,29 +88,4 @@ function convert(field: Field, submitted: readonly unknown[] | undefined): Outco
 
 function uncheckedValue(kind: Kind): unknown {
   return KINDS[kind].read(kind === "string" ? "" : "0");
-}
-
-function textOf(value: unknown): string {
-  return typeof value === "object" ? "" : String(value).trim();
-}
-
-function readNumber(value: unknown): number | undefined {
-  const text = textOf(value);
-  const number = DECIMAL.test(text) ? Number(text) : NaN;
-  // A long ID would silently become its neighbour.
-  const losesDigits = INTEGER.test(text) && !Number.isSafeInteger(number) &&
-    String(number) !== text;
-  return Number.isFinite(number) && !losesDigits ? number : undefined;
-}
-
-function readBigint(value: unknown): bigint | undefined {
-  if (typeof value === "number" && !Number.isSafeInteger(value)) return undefined;
-  const text = textOf(value);
-  return INTEGER.test(text) ? BigInt(text) : undefined;
-}
-
-function readBoolean(value: unknown): boolean | undefined {
-  const text = textOf(value);
-  if (/^(?:on|yes|t|true|1)$/i.test(text)) return true;
-  return /^(?:off|no|f|false|0)$/i.test(text) ? false : undefined;
 }

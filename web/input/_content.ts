@@ -1,0 +1,80 @@
+// What every reader of a body needs: its content type, its chunks as one array, and its errors.
+import { HttpError, invalidArgument } from "../http_error.ts";
+
+export const URL_ENCODED = "application/x-www-form-urlencoded";
+export const MULTIPART = "multipart/form-data";
+
+export type Bytes = Uint8Array<ArrayBuffer>;
+
+/** A form's field. */
+export type FormEntry = [name: string, value: string | File];
+
+/** A `Content-Type`. */
+export interface ContentType {
+  readonly header: string;
+  /** In lower case and without parameters; empty if there is none. */
+  readonly type: string;
+  readonly charset: string | undefined;
+  /** Whether the charset is UTF-8, as it is unless the header names another. */
+  readonly isUtf8: boolean;
+}
+
+// Most requests have the same content type as the one before.
+let last: ContentType | undefined;
+
+export function parseContentType(header: string): ContentType {
+  if (header === last?.header) return last;
+  const type = header.split(";", 1)[0].trim().toLowerCase();
+  const charset = /;\s*charset\s*=\s*["']?([\w.:-]+)/i.exec(header)?.[1];
+  return last = { header, type, charset, isUtf8: /^utf-?8$/i.test(charset ?? "utf-8") };
+}
+
+/** Passes chunks on until they exceed the limit, which may change while they are read. */
+export async function* within(
+  chunks: AsyncIterable<Uint8Array>,
+  limit: () => number,
+): AsyncGenerator<Uint8Array, void> {
+  let size = 0;
+  for await (const chunk of chunks) {
+    size += chunk.length;
+    if (size > limit()) throw tooLarge(limit());
+    yield chunk;
+  }
+}
+
+export async function collect(chunks: AsyncIterable<Uint8Array>): Promise<Bytes> {
+  const all = [];
+  for await (const chunk of chunks) all.push(chunk);
+  const bytes = new Uint8Array(all.reduce((size, chunk) => size + chunk.length, 0));
+  let offset = 0;
+  for (const chunk of all) {
+    bytes.set(chunk, offset);
+    offset += chunk.length;
+  }
+  return bytes;
+}
+
+export function tooLarge(limit: number): HttpError {
+  const message = `The body is larger than the limit of ${limit} bytes`;
+  return new HttpError(413, message, { code: "body_too_large" });
+}
+
+export function unsupported(message: string, headers?: Record<string, string>): HttpError {
+  return new HttpError(415, message, { code: "unsupported_media_type", headers });
+}
+
+export function notAForm(): HttpError {
+  return unsupported(`The body must be a form, sent as ${URL_ENCODED} or ${MULTIPART}`);
+}
+
+export function alreadyRead(): HttpError {
+  return invalidArgument(
+    "The body was already read through ctx.request or ctx.readParts. To read it twice, use " +
+      "ctx.readText, readJson, readForm or readBytes the first time",
+  );
+}
+
+export function cutOff(cause: unknown): never {
+  if (cause instanceof HttpError) throw cause;
+  throw new HttpError(400, "The body could not be read to its end", { code: "bad_body", cause });
+}

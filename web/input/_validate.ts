@@ -1,0 +1,177 @@
+// Checks what was submitted against Standard Schemas, for a route's options and for `ctx.bind`.
+import type { StandardSchemaV1 } from "@standard-schema/spec";
+import { andThen, attempt, type Awaitable, isPromise } from "../../_internal/awaitable.ts";
+import { type FieldIssue, HttpError } from "../http_error.ts";
+import type { RequestBody } from "./_body.ts";
+import { type FormEntry, unsupported } from "./_content.ts";
+import { FieldTree, scalarOf } from "./_nesting.ts";
+import { shapeAt, shapeOf } from "./_shape.ts";
+
+/** `malformed` is set for a body that could not be parsed. */
+export type Checked<Value = unknown> =
+  | { value: Value; issues?: undefined }
+  | { issues: readonly FieldIssue[]; malformed?: HttpError };
+
+const PARTS = ["params", "query", "body"] as const;
+const UNCHECKED: Checked = { value: undefined };
+
+/** Throws one 400 for all the parts of the request. It waits only for a body or an async schema. */
+export function validateRequest(
+  schemas: { params?: StandardSchemaV1; query?: StandardSchemaV1; body?: StandardSchemaV1 },
+  input: {
+    params: Record<string, string>;
+    query: URLSearchParams | undefined;
+    body: RequestBody | undefined;
+  },
+): Awaitable<{ params: unknown; query: unknown; body: unknown }> {
+  const { params, query, body } = schemas;
+  const finish = (checkedBody: Checked) =>
+    andThen(
+      params ? checkParams(params, input.params) : UNCHECKED,
+      (checkedParams) =>
+        andThen(
+          query ? checkFields(query, input.query ?? [], false) : UNCHECKED,
+          (checkedQuery) => combine(checkedParams, checkedQuery, checkedBody),
+        ),
+    );
+  if (!body) return finish(UNCHECKED);
+  const source = input.body;
+  if (!source) return andThen(checkAbsent(body), finish);
+  let hasArrived = false;
+  const checked = source.read((bytes) => {
+    hasArrived = true;
+    return andThen(checkBody(body, source, bytes), finish);
+  });
+  return checked.catch((error) => {
+    if (hasArrived) throw error;
+    return finish(asMalformed(error));
+  });
+}
+
+/** Whether a body is read as JSON or as a form. Any other gives 415. */
+export function formatOf(body: RequestBody, bytes: Uint8Array): "json" | "form" {
+  const { type } = body;
+  if (type === "application/json" || type.endsWith("+json")) return "json";
+  if (body.isForm || bytes.length === 0) return "form";
+  // This is what `fetch` calls a string body when the caller names no type.
+  if (type === "text/plain" || type === "") return "json";
+  throw unsupported("The body must be JSON or a form");
+}
+
+export function invalidFields(issues: readonly FieldIssue[]): HttpError {
+  return new HttpError(400, "Some fields are not valid", { code: "invalid_fields", issues });
+}
+
+export function checkValue<Output>(
+  schema: StandardSchemaV1<unknown, Output>,
+  value: unknown,
+): Awaitable<Checked<Output>> {
+  const result = schema["~standard"].validate(value);
+  return isPromise(result) ? result.then(toChecked) : toChecked(result);
+}
+
+/** Checks a form or a query. `onlyDeclared` is that of `FieldTree`. */
+export function checkFields<Output>(
+  schema: StandardSchemaV1<unknown, Output>,
+  entries: Iterable<FormEntry>,
+  onlyDeclared: boolean,
+): Awaitable<Checked<Output>> {
+  const tree = new FieldTree(entries, shapeOf(schema), onlyDeclared);
+  const first = checkValue(schema, tree.value());
+  const best = andThen(first, (one) => one.issues ? checkAgain(schema, tree, one.issues) : one);
+  if (tree.issues.length === 0) return best;
+  const misplaced = new Set(tree.issues.map(({ field }) => field));
+  return andThen(best, ({ issues = [] }) => ({
+    issues: [...tree.issues, ...issues.filter(({ field }) => !misplaced.has(field))],
+  }));
+}
+
+/**
+ * A schema that doesn't say what it expects of a field shows it by refusing it: `tag=a` is then
+ * offered as a list. A field that is refused both ways keeps its first message.
+ */
+function checkAgain<Output>(
+  schema: StandardSchemaV1<unknown, Output>,
+  tree: FieldTree,
+  issues: readonly FieldIssue[],
+): Awaitable<Checked<Output>> {
+  const refused = new Set(issues.map(({ field }) => field));
+  const retried = new Set(tree.doubtful.filter((field) => refused.has(field)));
+  if (retried.size === 0) return { issues };
+  // The schema's own functions may throw at a list where they expect text.
+  const second = attempt(() => checkValue(schema, tree.value(retried)), () => ({ issues }));
+  return andThen(second, (checked): Checked<Output> => {
+    if (!checked.issues) return checked;
+    const again = new Set(checked.issues.map(({ field }) => field).filter((f) => retried.has(f)));
+    const kept = issues.filter(({ field }) => again.has(field));
+    return { issues: [...kept, ...checked.issues.filter(({ field }) => !again.has(field))] };
+  });
+}
+
+function checkParams(schema: StandardSchemaV1, params: Record<string, string>): Awaitable<Checked> {
+  const shape = shapeOf(schema);
+  const value: Record<string, unknown> = {};
+  for (const name in params) value[name] = scalarOf(params[name], shapeAt(shape, name));
+  return checkValue(schema, value);
+}
+
+function checkBody(
+  schema: StandardSchemaV1,
+  body: RequestBody,
+  bytes: Uint8Array<ArrayBuffer>,
+): Awaitable<Checked> {
+  const isJson = formatOf(body, bytes) === "json";
+  if (bytes.length === 0 && !isJson) return checkAbsent(schema);
+  // Only the parsing is attempted: what a schema throws is not a fault of the body.
+  const parsed = attempt<(() => Awaitable<Checked>)>(
+    () =>
+      isJson
+        ? andThen(body.jsonOf(bytes), (value) => () => checkValue(schema, value))
+        : andThen(body.entriesOf(bytes), (entries) => () => checkFields(schema, entries, false)),
+    (error) => () => bytes.length > 0 ? asMalformed(error) : orAbsent(schema, asMalformed(error)),
+  );
+  return andThen(parsed, (check) => check());
+}
+
+/** No body is an empty form, which a browser sends when no box is ticked. */
+function checkAbsent(schema: StandardSchemaV1): Awaitable<Checked> {
+  return andThen(checkValue(schema, {}), (one) => one.issues ? orAbsent(schema, one) : one);
+}
+
+/** A schema may make the whole body optional. */
+function orAbsent(schema: StandardSchemaV1, refusal: Checked): Awaitable<Checked> {
+  const checked = attempt(() => checkValue(schema, undefined), () => refusal);
+  return andThen(checked, (one) => one.issues ? refusal : one);
+}
+
+/** A 413 or a 415 is the answer by itself. */
+function asMalformed(error: unknown): Checked {
+  if (!(error instanceof HttpError) || error.status !== 400) throw error;
+  return { issues: [{ field: "", message: error.message }], malformed: error };
+}
+
+function toChecked<Output>(result: StandardSchemaV1.Result<Output>): Checked<Output> {
+  if (!result.issues) return result;
+  const issues = Array.from(result.issues, ({ message, path = [] }) => {
+    const keys = Array.from(path, (step) => String(typeof step === "object" ? step.key : step));
+    return { field: keys.join("."), message };
+  });
+  return { issues };
+}
+
+function combine(
+  params: Checked,
+  query: Checked,
+  body: Checked,
+): { params: unknown; query: unknown; body: unknown } {
+  if (!params.issues && !query.issues && !body.issues) {
+    return { params: params.value, query: query.value, body: body.value };
+  }
+  const parts = { params, query, body };
+  const issues = PARTS.flatMap((part) =>
+    parts[part].issues?.map((issue) => ({ ...issue, in: part })) ?? []
+  );
+  const malformed = issues.length === 1 && body.issues ? body.malformed : undefined;
+  if (!malformed) throw invalidFields(issues);
+  throw new HttpError(400, malformed.message, { code: malformed.code, issues });
+}
