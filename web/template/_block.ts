@@ -70,7 +70,7 @@ export function renderBlock(block: Block, out: string, dot: unknown, frame: Fram
   try {
     for (; i < parts.length; i++) {
       const part = parts[i];
-      out += part.before;
+      if (part.before.length > 0) out += part.before;
       if (hasFields && isDirect(part, render)) {
         const value = dot[part.name];
         if (typeof value === "string") out += part.special.test(value) ? part.escape(value) : value;

@@ -32,3 +32,24 @@ Deno.test("an invalid Date is zero, and an error to print", () => {
   assert.match(failure("{{.}}", new Date(NaN)).message, /valid Date/);
   assert.match(failure("{{.Format}}", moment).message, /needs a layout/);
 });
+
+Deno.test("a month and a weekday print as names and count as numbers, as Go's do", () => {
+  const data = { t: moment, names: ["", "jan", "feb"], byNumber: new Map([[2, "II"]]) };
+  const source = `{{$m := .t.UTC.Month}}{{printf "%02d %s %v" $m $m $m}} {{$m.String}} ` +
+    `{{eq $m 2}} {{lt $m 2}} {{eq $m "February"}} {{index .names $m}} {{index .byNumber $m}} ` +
+    `{{printf "%d" .t.UTC.Weekday}} {{kind $m}} <script>{{$m}}</script>`;
+  assert.equal(
+    render(source, data, { funcs: { kind: (value) => typeof value } }),
+    `02 February February February true false true feb II 0 string <script>"February"</script>`,
+  );
+});
+
+Deno.test("a Date can be moved, as Go's time can", () => {
+  const source = `{{with .UTC}}{{.AddDate 0 1 -2}}|{{.Add 1500000000}}|{{.UnixNano}}{{end}}`;
+  assert.equal(
+    render(source, moment, { escape: false }),
+    "2026-02-27 23:48:41.25 +0000 UTC|2026-02-01 23:48:42.75 +0000 UTC|1769989721250000000",
+  );
+  assert.match(failure(`{{.AddDate 1}}`, moment).message, /must be integers/);
+  assert.equal(render("{{.Error}}", new Error("no <b>")), "no &lt;b&gt;");
+});

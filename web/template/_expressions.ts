@@ -1,16 +1,10 @@
 // Compiles pipelines to closures.
+import { AT_PLACE } from "../../_internal/template_hooks.ts";
 import { type Builtin, BUILTINS } from "./_builtins.ts";
 import { newField, readField } from "./_field.ts";
 import { invoke, memberOf, select } from "./_members.ts";
 import { errorAt, failureOf, locate, type Place, refuse } from "./_source.ts";
-import {
-  AT_PLACE,
-  type Command,
-  type Operand,
-  type Pipeline,
-  UNSET,
-  type Variable,
-} from "./_syntax.ts";
+import { type Command, type Operand, type Pipeline, UNSET, type Variable } from "./_syntax.ts";
 import { describe, isTrue, plainOf } from "./_values.ts";
 
 /** The state of one call of a template. */
@@ -141,7 +135,10 @@ function compileFunction(
   { name, custom, place }: Extract<Operand, { type: "function" }>,
   args: readonly Expression[],
 ): Expression {
-  if (custom) return compileCustom(name, custom[AT_PLACE]?.(place) ?? custom, args, place);
+  if (custom) {
+    const func = custom[AT_PLACE]?.(() => errorAt(place, "render", name)) ?? custom;
+    return compileCustom(name, func, args, place);
+  }
   const builtin = BUILTINS.get(name);
   const [fewest, most] = builtin?.arity ?? [1, Infinity];
   if (args.length < fewest || args.length > most) {

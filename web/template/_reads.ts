@@ -2,9 +2,6 @@
 // can leave out a field that is costly to get.
 import type { Node, Operand, Pipeline } from "./_syntax.ts";
 
-/** The key of the method of `Templates` that asks this. Users can't name it. */
-export const MAY_READ = Symbol("mayRead");
-
 /**
  * True if `nodes` name the field, or use the data as a whole, as in `{{json .}}`. `dotIsData` is
  * false inside a `range` or a `with`, where dot is some part of the data.

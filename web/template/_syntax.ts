@@ -1,4 +1,5 @@
 // The tree that the parser builds. Nothing changes it afterwards, so sets of templates share it.
+import type { PlacedFunc } from "../../_internal/template_hooks.ts";
 import type { Place } from "./_source.ts";
 
 /**
@@ -6,15 +7,6 @@ import type { Place } from "./_source.ts";
  * What it returns is escaped, unless it is made by `safeHtml` or one of its siblings.
  */
 export type TemplateFunc = (...args: never[]) => unknown;
-
-/** The key of the member of a {@link PlacedFunc}. Users can't name it. */
-export const AT_PLACE = Symbol("atPlace");
-
-/** A function that wants to know where it is called from, as `urlfor` does for its warning. */
-export type PlacedFunc = TemplateFunc & {
-  /** Gives the function to run for the call at `place`. */
-  [AT_PLACE]?: (place: Place) => TemplateFunc;
-};
 
 /** The slot of a variable that Go accepts when parsing, but that can never have a value. */
 export const UNSET = -1;

@@ -1,8 +1,9 @@
 import { TemplateError } from "../../_internal/template_error.ts";
+import { MAY_READ } from "../../_internal/template_hooks.ts";
 import { analyze, type Lookup } from "./_analysis.ts";
 import { compile } from "./_compiler.ts";
 import { type Dialect, parse } from "./_parser.ts";
-import { MAY_READ, mayRead } from "./_reads.ts";
+import { mayRead } from "./_reads.ts";
 import { locate } from "./_source.ts";
 import { type Definition, isBlank, type TemplateFunc } from "./_syntax.ts";
 

@@ -99,3 +99,18 @@ Deno.test("unusable options are refused", () => {
   assert.throws(() => new Templates().parse("a", undefined as never), TemplateError);
   assert.equal(failure("{{toString}}").code, "syntax");
 });
+
+Deno.test("with escape: false, nothing is escaped or read as HTML", () => {
+  const source = `<!-- c --><a href="{{.a}} {{.none}} {{.nil}} {{.a | html | print}} {{.list}}`;
+  assert.equal(
+    render(source, { a: "<&>", nil: null, list: [1, null] }, { escape: false }),
+    `<!-- c --><a href="<&> <no value> <no value> &lt;&amp;&gt; [1 <nil>]`,
+  );
+  assert.throws(() => new Templates({ escape: "no" as never }), { code: "invalid_argument" });
+});
+
+Deno.test("a format prints alike however it was last used, and rounds ties to even", () => {
+  const source = `{{printf "%d" 1}} {{printf "%d"}} {{printf "%d" 1 2}} {{printf "%d" 3}} ` +
+    `{{printf "%*d" 2 1}} {{printf "%*d" 3 1}} {{printf "%.2f %.2f %.0f" 0.125 1.005 2.5}}`;
+  assert.equal(render(source), "1 %!d(MISSING) 1%!(EXTRA int=2) 3  1   1 0.12 1.00 2");
+});

@@ -1,9 +1,9 @@
 // Reads the files of one view path, from a folder or from memory.
-import { readdirSync, readFileSync, realpathSync, type Stats, statSync } from "node:fs";
 import { join, posix } from "node:path";
 import { messageOf } from "../../_internal/error.ts";
 import { quote } from "../../_internal/logger.ts";
 import { isAbsent, namesBelow } from "../../_internal/paths.ts";
+import { builtin } from "../../_internal/runtime.ts";
 import type { ViewSource } from "../settings.ts";
 import { TemplateError } from "../template/mod.ts";
 
@@ -17,6 +17,38 @@ export interface ViewFiles {
   read(name: string): string | undefined;
   /** Where a view is or would be, for a message. */
   locationOf(name: string): string;
+}
+
+type Kind = "file" | "folder" | "other";
+
+interface DenoFiles {
+  realPathSync(path: string): string;
+  statSync(path: string): { isFile: boolean; isDirectory: boolean };
+  readDirSync(path: string): Iterable<{ name: string }>;
+  readFileSync(path: string): Uint8Array;
+}
+
+const deno = (globalThis as { Deno?: DenoFiles }).Deno;
+
+/** Deno's own calls where they exist, since loading `node:fs` there adds 25 ms to the start. */
+const disk = {
+  realPath: (path: string): string =>
+    deno ? deno.realPathSync(path) : builtin("node:fs").realpathSync(path),
+  list: (path: string): string[] =>
+    deno
+      ? Array.from(deno.readDirSync(path), ({ name }) => name)
+      : builtin("node:fs").readdirSync(path),
+  read: (path: string): Uint8Array => (deno ?? builtin("node:fs")).readFileSync(path),
+  kindOf(path: string): Kind {
+    if (deno) return kindBy(deno.statSync(path));
+    const stats = builtin("node:fs").statSync(path);
+    return kindBy({ isFile: stats.isFile(), isDirectory: stats.isDirectory() });
+  },
+};
+
+function kindBy({ isFile, isDirectory }: { isFile: boolean; isDirectory: boolean }): Kind {
+  if (isFile) return "file";
+  return isDirectory ? "folder" : "other";
 }
 
 /** The plain form of a view's path, or `undefined` if it leads out of the root. */
@@ -57,22 +89,22 @@ export function memoryFiles(
 
 /** Hidden files, and links that lead out of `root`, are not views. */
 export function folderFiles(root: string, extensions: readonly string[]): ViewFiles {
-  const realRoot = attempt(root, () => realpathSync(root));
+  const realRoot = attempt(root, () => disk.realPath(root));
 
-  function locate(name: string): { path: string; stats: Stats } | undefined {
+  function locate(name: string): { path: string; kind: Kind } | undefined {
     if (realRoot === undefined || /(?:^|\/)\./.test(name)) return undefined;
     return attempt(join(root, name), () => {
-      const path = realpathSync(join(realRoot, name));
-      return namesBelow(realRoot, path) && { path, stats: statSync(path) };
+      const path = disk.realPath(join(realRoot, name));
+      return namesBelow(realRoot, path) && { path, kind: disk.kindOf(path) };
     });
   }
 
   function* walk(folder: string, ancestors: readonly string[]): Generator<string> {
     const found = locate(folder);
-    if (!found?.stats.isDirectory() || ancestors.includes(found.path)) return;
-    for (const child of attempt(found.path, () => readdirSync(found.path)) ?? []) {
+    if (found?.kind !== "folder" || ancestors.includes(found.path)) return;
+    for (const child of attempt(found.path, () => disk.list(found.path)) ?? []) {
       const name = posix.join(folder, child);
-      if (hasExtension(name, extensions) && locate(name)?.stats.isFile()) yield name;
+      if (hasExtension(name, extensions) && locate(name)?.kind === "file") yield name;
       else yield* walk(name, [...ancestors, found.path]);
     }
   }
@@ -82,15 +114,15 @@ export function folderFiles(root: string, extensions: readonly string[]): ViewFi
     list: () => [...walk("", [])].sort(),
     read(name): string | undefined {
       const found = hasExtension(name, extensions) ? locate(name) : undefined;
-      if (!found?.stats.isFile()) return undefined;
-      return attempt(found.path, () => decode(readFileSync(found.path)));
+      if (found?.kind !== "file") return undefined;
+      return attempt(found.path, () => decode(disk.read(found.path)));
     },
     locationOf: (name) => join(root, name),
   };
 }
 
 export function isFolder(path: string): boolean {
-  return attempt(path, () => statSync(path).isDirectory()) ?? false;
+  return attempt(path, () => disk.kindOf(path) === "folder") ?? false;
 }
 
 /** Reads UTF-8, or the UTF-16 that Windows tools save, and drops the byte-order mark. */

@@ -4,8 +4,7 @@ import { formatGoDate } from "../../_internal/go_time.ts";
 import { escapeHtml } from "../../_internal/html.ts";
 import { quote } from "../../_internal/logger.ts";
 import type { Config } from "../../config/mod.ts";
-import { show, textOf as text } from "../template/_format.ts";
-import { safeHtml, type TemplateFunc, Templates } from "../template/mod.ts";
+import { safeHtml, type TemplateFunc, Templates, type TemplatesOptions } from "../template/mod.ts";
 import { formatPhpDate } from "./_dates.ts";
 import { renderForm } from "./_form.ts";
 
@@ -20,7 +19,14 @@ const CONFIG_TYPES = new Map<string, (config: Config, key: string) => unknown>([
 
 /** All but `urlfor`, which depends on the request. */
 export function beegoFuncs(config: Config | undefined): Record<string, TemplateFunc> {
-  const compare = (a: unknown, b: unknown): boolean => show(a).trim() === show(b).trim();
+  // The engine knows how Go prints a value and how to make a URL safe.
+  const printValue = snippet(`{{printf "%v" .}}`, { escape: false });
+  const scriptTag = snippet(`<script src="{{.}}"></script>`);
+  const styleTag = snippet(`<link href="{{.}}" rel="stylesheet" />`);
+  const print = (value: unknown): string =>
+    typeof value === "string" || Number.isSafeInteger(value) ? String(value) : printValue(value);
+  const text = (value: unknown): string => isNil(value) ? "" : print(value);
+  const compare = (a: unknown, b: unknown): boolean => print(a).trim() === print(b).trim();
 
   return {
     date: (time: unknown, format: unknown, timeZone?: string) =>
@@ -39,19 +45,18 @@ export function beegoFuncs(config: Config | undefined): Record<string, TemplateF
     not_null: (value: unknown) => !isNil(value),
     map_get: (map: unknown, ...keys: unknown[]) =>
       keys.length === 0 ? undefined : keys.reduce(entryOf, map),
-    assets_js: tagWithUrl(`<script src="{{.}}"></script>`),
-    assets_css: tagWithUrl(`<link href="{{.}}" rel="stylesheet" />`),
+    assets_js: (url: unknown) => safeHtml(scriptTag(url)),
+    assets_css: (url: unknown) => safeHtml(styleTag(url)),
     config: (type: unknown, key: unknown, fallback?: unknown) =>
       configValue(config, text(type), text(key), fallback),
     renderform: (form: unknown) => safeHtml(renderForm(form)),
   };
 }
 
-/** The engine knows how to make a URL safe. */
-function tagWithUrl(source: string): TemplateFunc {
+/** A template that is parsed at its first use. */
+function snippet(source: string, options?: TemplatesOptions): (dot: unknown) => string {
   let templates: Templates | undefined;
-  return (url: unknown) =>
-    safeHtml((templates ??= new Templates().parse("tag", source)).render("tag", url));
+  return (dot) => (templates ??= new Templates(options).parse("func", source)).render("func", dot);
 }
 
 function isNil(value: unknown): value is null | undefined {

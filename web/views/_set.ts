@@ -2,7 +2,7 @@
 // that it reaches, so that no page can see another's definitions.
 import { posix } from "node:path";
 import { type Logger, quote } from "../../_internal/logger.ts";
-import { MAY_READ } from "../template/_reads.ts";
+import { MAY_READ } from "../../_internal/template_hooks.ts";
 import { TemplateError, Templates, type TemplatesOptions } from "../template/mod.ts";
 import { hasExtension, type ViewFiles, viewName } from "./_files.ts";
 

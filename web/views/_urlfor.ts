@@ -1,10 +1,9 @@
 // The `urlfor` function of views. As in Beego, a link that can't be built leaves a gap in the page
 // and a warning in the log.
 import { type Logger, oneLine } from "../../_internal/logger.ts";
+import type { TemplateError } from "../../_internal/template_error.ts";
+import { AT_PLACE, type PlacedFunc } from "../../_internal/template_hooks.ts";
 import { HttpError } from "../http_error.ts";
-import { textOf } from "../template/_format.ts";
-import { errorAt, type Place } from "../template/_source.ts";
-import { AT_PLACE, type PlacedFunc, type TemplateFunc } from "../template/_syntax.ts";
 
 /** A request's context, or the app. */
 export interface UrlSource {
@@ -16,24 +15,26 @@ export function urlforFunc(source: () => UrlSource, logger: Logger): PlacedFunc 
   // A file is compiled once for each page that includes it, and in `dev` for each request.
   const warned = new Set<string>();
 
-  function warnOnce(place: Place, problem: string): void {
-    const { file, line, column, message: placeAndLine } = errorAt(place, "render", "");
+  function warnOnce(
+    { file, line, column, message: placeAndLine }: TemplateError,
+    problem: string,
+  ): void {
     if (warned.has(placeAndLine)) return;
     warned.add(placeAndLine);
     logger.warn(oneLine(`${file}:${line}:${column}: urlfor prints nothing. ${problem}`));
   }
 
-  function at(place: Place | undefined): TemplateFunc {
+  function at(place?: () => TemplateError): PlacedFunc {
     return (endpoint: unknown, ...pairs: unknown[]) => {
       try {
-        return source().urlFor(textOf(endpoint), ...pairs);
+        return source().urlFor(String(endpoint ?? ""), ...pairs);
       } catch (error) {
         if (!(error instanceof HttpError)) throw error;
-        if (place) warnOnce(place, error.message);
+        if (place) warnOnce(place(), error.message);
         place = undefined;
         return "";
       }
     };
   }
-  return Object.assign(at(undefined), { [AT_PLACE]: at });
+  return Object.assign(at(), { [AT_PLACE]: at });
 }

@@ -223,3 +223,54 @@ Deno.test("the default folders need a permission only when they are used", async
   assert.equal(await runWith("--allow-read=views,static,conf"), "from views\n200\n");
   assert.match(await runWith(), /^Can't read views at .*--allow-read.*\n404\n$/);
 });
+
+Deno.test("app.render gives a view as HTML, or as text through its layout and sections", async () => {
+  const app = await createApp({
+    viewsPath: {
+      "body.tpl": '{{.Name}}{{template "sign.tpl" .}}',
+      "sign.tpl": "<!-- {{.Name}} -->",
+      "frame.tpl": "{{.Name}}|{{.LayoutContent}}|{{.Foot}}|{{.None}}",
+      "mail.txt.tpl": 'Reply to {{.Name}} <a "',
+    },
+  });
+  const data = { Name: "A&B" };
+  const options = { layout: "frame.tpl", layoutSections: { Foot: "sign.tpl" } };
+  for (let round = 0; round < 2; round++) {
+    assert.equal(await app.render("body.tpl", data, options), "A&amp;B|A&amp;B||");
+    assert.equal(
+      await app.render("body.tpl", data, { ...options, escape: false }),
+      "A&B|A&B<!-- A&B -->|<!-- A&B -->|<no value>",
+    );
+  }
+  assert.equal(await app.render("mail.txt.tpl", data, { escape: false }), 'Reply to A&B <a "');
+  await assert.rejects(app.render("mail.txt.tpl", data), { code: "escape" });
+  await assert.rejects(app.render("none.tpl"), { code: "not_found" });
+});
+
+Deno.test("a view gets the flash however it reaches for it, and only then is it used up", async () => {
+  const visit = async (source: string) => {
+    const app = await createApp({
+      viewsPath: { "a.tpl": source },
+      templateFuncs: { note: (data) => data.flash.notice },
+    });
+    app.get("/set", (ctx) => (ctx.flash.set("notice", "Saved"), ctx.text("")));
+    app.get("/", (ctx) => ctx.render("a.tpl", { list: ["Saved"] }));
+    const [cookie] = (await app.fetch(new Request("http://localhost/set"))).headers.getSetCookie();
+    const page = await app.fetch(new Request("http://localhost/", { headers: { cookie } }));
+    return [await page.text(), page.headers.has("set-cookie")];
+  };
+  for (
+    const source of [
+      "{{.flash.notice}}",
+      '{{index . "flash" "notice"}}',
+      "{{. | note}}",
+      "{{range .list}}{{note $}}{{end}}",
+      "{{with .none}}{{else}}{{(.).flash.notice}}{{end}}",
+      "{{$all := .}}{{note $all}}",
+      '{{define "x"}}{{note .}}{{end}}{{template "x" .}}',
+      '{{range $key, $value := .}}{{if eq $key "flash"}}{{.notice}}{{end}}{{end}}',
+    ]
+  ) assert.deepEqual(await visit(source), ["Saved", true], source);
+  const withoutFlash = '{{block "x" .}}{{range .list}}{{.}}{{end}}{{end}}';
+  assert.deepEqual(await visit(withoutFlash), ["Saved", false]);
+});

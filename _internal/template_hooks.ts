@@ -1,0 +1,16 @@
+// What views ask of the template engine beyond its public API. Users can't name these keys.
+import type { TemplateError } from "./template_error.ts";
+
+/** The key of the method of `Templates` that says whether they could see a field of their data. */
+export const MAY_READ = Symbol("mayRead");
+
+/** The key of the member of a {@link PlacedFunc}. */
+export const AT_PLACE = Symbol("atPlace");
+
+type Func = (...args: never[]) => unknown;
+
+/** A function that wants to know where it is called from, as `urlfor` does for its warning. */
+export type PlacedFunc = Func & {
+  /** Gives the function to run for one call. `place` makes an error that points at that call. */
+  [AT_PLACE]?: (place: () => TemplateError) => Func;
+};
