@@ -10,6 +10,7 @@ import { start } from "./programs.ts";
 
 /** These start first, so that the run doesn't end with one of them alone. Add any that takes 20 s. */
 const SLOW = [
+  "web/server/_transport_test.ts",
   "task/_deno_cron_test.ts", // Waits for the next full minute.
   "_tools/package_clone_test.ts",
   "_tools/package_test.ts",

@@ -143,7 +143,8 @@ function wantsJson(headers: Headers, error: HttpError | undefined): boolean {
   if (/^[^;]*[/+]json\b/i.test(headers.get("content-type") ?? "")) return true;
   const accept = headers.get("accept") ?? "";
   // `fetch` accepts anything, and calls JSON `text/plain` unless it is told otherwise.
-  const isAboutData = error !== undefined && (error.issues.length > 0 || error.code === "bad_json");
+  const isAboutData = error !== undefined &&
+    (error.issues.length > 0 || /^bad_(json|token)$/.test(error.code));
   return !accept.includes("text/html") && (accept.includes("json") || isAboutData);
 }
 

@@ -70,6 +70,7 @@ export class RequestContext implements PartContext {
   handlerRan = false;
   /** Whether the last step of the pipeline has run. */
   finished = false;
+  isSent = false;
   /** The static file that was found, which is a new response each time. */
   file: Response | undefined = undefined;
   xsrfSkipped = false;
@@ -213,7 +214,12 @@ export class RequestContext implements PartContext {
 
   get session(): RequestSession {
     const { sessions } = this.services;
-    if (sessions) return this.usedSession ??= sessions.open(this);
+    if (sessions) {
+      const session = this.usedSession ??= sessions.open(this);
+      // From now on the session logs a write that fails, as no response is left to report it.
+      if (this.isSent) session.finish()?.catch(() => {});
+      return session;
+    }
     const message = "Sessions are off. To use ctx.session, pass sessionOn: true to createApp, " +
       "or put sessionOn = true in the config file";
     throw new HttpError(500, message, { code: "sessions_off" });
@@ -349,11 +355,10 @@ export class RequestContext implements PartContext {
   }
 
   render(name: string, data?: object, options: number | RenderOptions = {}): Response {
-    const { layout, layoutSections, viewPath, ...init }: RenderOptions = typeof options === "number"
-      ? { status: options }
-      : options;
-    const view = { layout, layoutSections, viewPath };
-    return this.html(this.services.views.renderPage(this, name, data, view), init);
+    const view: RenderOptions = typeof options === "number" ? { status: options } : options;
+    const hasInit = (view.status ?? view.statusText ?? view.headers) !== undefined;
+    const page = this.services.views.renderPage(this, name, data, view);
+    return this.html(page, hasInit ? view : undefined);
   }
 
   async download(...[source, name]: Parameters<Context["download"]>): Promise<Response> {

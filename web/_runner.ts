@@ -187,6 +187,7 @@ function send(ctx: RequestContext, answer: Response): Awaitable<Response> {
   // A session write that nobody awaited still has to set its cookie, or report its failure.
   const writing = ctx.usedSession?.finish();
   if (writing) return sendLater(ctx, answerAfter(writing, ctx, answer));
+  ctx.isSent = true;
   ctx.usedLifetime?.answered();
   // The app has called `Deno.upgradeWebSocket`, and then thrown or dropped its response. Any other
   // answer would stop Deno's whole server, so this request gets none.

@@ -163,7 +163,7 @@ function docsRoutes(app: App): RouteTable {
   add("/openapi.json", async (ctx) => ctx.json(await describe(ctx.mountPrefix)));
   add("/docs", async (ctx) => {
     const { docsPage } = await import("./openapi/_page.ts");
-    return docsPage(await describe(ctx.mountPrefix));
+    return docsPage(await describe(ctx.mountPrefix), ctx);
   });
   return routes;
 }

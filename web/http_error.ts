@@ -16,6 +16,7 @@ export type HttpErrorCode =
   | "bad_json"
   | "bad_form"
   | "invalid_fields"
+  | "bad_token"
   | "bad_xsrf_token"
   | "method_not_allowed"
   | "body_too_large"

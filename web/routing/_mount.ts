@@ -29,8 +29,9 @@ export function mountOf(request: Request & { [MOUNT]?: Mount }): Mount | undefin
   return request[MOUNT];
 }
 
-/** Notes the first fixed path at which an app is mounted, for links made outside any request. */
+/** Notes the mount that `outer` has just added. The first fixed one serves links outside a request. */
 export function noteMount(table: RouteTable, pattern: string, outer: RouteTable): void {
+  outer.mounted.set(outer.routes[outer.routes.length - 1], table);
   const texts = parsePattern(pattern).map((step) => step.kind === "literal" ? step.text : "");
   let above: RouteTable | undefined = outer;
   while (above && above !== table) above = above.mountedAt?.outer;

@@ -147,6 +147,8 @@ export class RouteTable {
   /** In the order of registration. It only grows. */
   readonly filters: FilterEntry[] = [];
   readonly middleware: MiddlewareEntry[] = [];
+  /** The tables of the apps of ours that are mounted in this one, by their routes. */
+  readonly mounted = new Map<Route, RouteTable>();
   /** Where the app was first mounted, if that is a fixed path. */
   mountedAt: { prefix: string; outer: RouteTable } | undefined;
   readonly #tree: RouteTree<Route>;

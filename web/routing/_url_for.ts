@@ -6,11 +6,25 @@ import { isOptional, namesOf, parsePattern, type Segment } from "./_pattern.ts";
 import { compileSegment, type SegmentMatcher } from "./_segment_matcher.ts";
 import type { Route } from "./_table.ts";
 
-type Values = ReadonlyMap<string, string>;
+/** A route's pattern, made ready to be filled. */
+interface Link {
+  readonly route: Route;
+  readonly steps: readonly Step[];
+  /** Its parameters, as `urlFor` takes them: with a colon. */
+  readonly keys: readonly string[];
+}
 
-// A page may hold hundreds of links, so each pattern is parsed and compiled only once.
-const parsed = new WeakMap<Route, Segment[]>();
+interface Step {
+  readonly segment: Segment;
+  readonly keys: readonly string[];
+  /** A literal segment as it stands in a path, with its slash. */
+  readonly spelled: string | undefined;
+}
+
+// A page may hold hundreds of links, so each endpoint is looked up and compiled only once.
+const known = new WeakMap<readonly Route[], { count: number; links: Map<string, Link[]> }>();
 const compiled = new WeakMap<Segment, SegmentMatcher>();
+const MAX_ENDPOINTS = 5000;
 
 function remember<Key extends object, Value>(
   memory: WeakMap<Key, Value>,
@@ -24,61 +38,127 @@ function remember<Key extends object, Value>(
 
 /** The path of the endpoint's route that takes most of the parameters; the rest is the query. */
 export function urlFor(routes: readonly Route[], endpoint: string, pairs: unknown[]): string {
-  const fail = (problem: string, code: "unknown_endpoint" | "invalid_argument"): HttpError =>
-    new HttpError(500, `urlFor(${quote(endpoint)}): ${problem}`, { code });
-  if (pairs.length % 2 !== 0) throw fail("its last name has no value", "invalid_argument");
+  if (pairs.length % 2 !== 0) fail(endpoint, "its last name has no value", "invalid_argument");
+  const links = linksTo(routes, endpoint);
+  if (links.length === 0) {
+    const problem = 'no route has that name; give "Controller.method" or a named handler';
+    fail(endpoint, problem, "unknown_endpoint");
+  }
+
+  let best: Link | undefined;
+  let path = "";
+  let mostTaken = -1;
+  for (const link of links) {
+    let taken = 0;
+    for (const key of link.keys) if (valueIn(pairs, key) !== undefined) taken++;
+    const filled = taken > mostTaken ? fill(link, pairs) : undefined;
+    if (filled === undefined) continue;
+    best = link;
+    path = filled;
+    mostTaken = taken;
+  }
+  if (!best) {
+    const patterns = [...new Set(links.map(({ route }) => route.pattern))].join(" or ");
+    const problem = `give each parameter of ${patterns} a value that fits, as in ":id", 7`;
+    fail(endpoint, problem, "invalid_argument");
+  }
+  return mostTaken * 2 === pairs.length ? path : path + queryOf(pairs, best.keys);
+}
+
+function fail(
+  endpoint: string,
+  problem: string,
+  code: "unknown_endpoint" | "invalid_argument",
+): never {
+  throw new HttpError(500, `urlFor(${quote(endpoint)}): ${problem}`, { code });
+}
+
+function linksTo(routes: readonly Route[], endpoint: string): Link[] {
+  let memory = known.get(routes);
+  // Routes are only ever added, so their number tells whether the table has changed.
+  if (memory?.count !== routes.length || memory.links.size === MAX_ENDPOINTS) {
+    known.set(routes, memory = { count: routes.length, links: new Map() });
+  }
+  let links = memory.links.get(endpoint);
+  if (!links) memory.links.set(endpoint, links = routesNamed(routes, endpoint).map(linkOf));
+  return links;
+}
+
+function routesNamed(routes: readonly Route[], endpoint: string): Route[] {
   // Beego's views name `BlogsController.Show`, perhaps after a package, where the method is `show`.
   const name = endpoint.split(/[./]/).slice(-2).join(".");
   const exact = routes.filter((route) => route.name === name);
-  const candidates = exact.length > 0
-    ? exact
-    : routes.filter((route) => route.name.toLowerCase() === name.toLowerCase());
-  if (candidates.length === 0) {
-    const problem = 'no route has that name; give "Controller.method" or a named handler';
-    throw fail(problem, "unknown_endpoint");
-  }
-
-  const entries: [string, string][] = [];
-  for (let index = 0; index < pairs.length; index += 2) {
-    const value = pairs[index + 1];
-    if (value !== undefined && value !== null) entries.push([String(pairs[index]), String(value)]);
-  }
-  const values = new Map(entries);
-  const [best] = candidates
-    .flatMap((route) => fill(route, values) ?? [])
-    .sort((a, b) => b.used.length - a.used.length);
-  if (!best) {
-    const patterns = [...new Set(candidates.map((route) => route.pattern))].join(" or ");
-    throw fail(
-      `give each parameter of ${patterns} a value that fits, as in ":id", 7`,
-      "invalid_argument",
-    );
-  }
-  const query = new URLSearchParams(entries.filter(([key]) => !best.used.includes(key))).toString();
-  return query === "" ? best.path : `${best.path}?${query}`;
+  if (exact.length > 0) return exact;
+  return routes.filter((route) => route.name.toLowerCase() === name.toLowerCase());
 }
 
-function fill(route: Route, values: Values): { path: string; used: string[] } | undefined {
-  const texts: string[] = [];
-  const used: string[] = [];
-  const segments = remember(parsed, route, () => parsePattern(route.pattern));
-  for (const segment of segments) {
-    const keys = namesOf(segment).map((name) => `:${name}`);
-    used.push(...keys.filter((key) => values.has(key)));
-    // As in Beego, an empty last parameter leaves a final slash, to which a script adds the value.
-    if (segment === segments.at(-1) && segment.kind === "plain" && values.get(keys[0]) === "") {
-      return { path: spellPath([...texts, ""]), used };
-    }
-    if (isOptional(segment) && keys.every((key) => !values.get(key))) continue;
-    // The wildcard of an automatic route holds its arguments, of which there may be none.
-    if (route.isAuto && segment.kind === "splat" && !values.has(":splat")) continue;
-    if (!keys.every((key) => values.has(key))) return undefined;
-    const filled = fillSegment(segment, (name) => values.get(`:${name}`) ?? "");
-    // A browser would resolve a dot segment, however it is escaped, and ask for another page.
-    if (!filled || filled.some((text) => /^\.{0,2}$/.test(text))) return undefined;
-    texts.push(...filled);
+function linkOf(route: Route): Link {
+  const steps = parsePattern(route.pattern).map((segment) => ({
+    segment,
+    keys: namesOf(segment).map((name) => `:${name}`),
+    spelled: segment.kind === "literal" ? spell([segment.text]) : undefined,
+  }));
+  return { route, steps, keys: steps.flatMap((step) => step.keys) };
+}
+
+/** The last value that is given for `key`. A missing value counts as not given. */
+function valueIn(pairs: readonly unknown[], key: string): unknown {
+  for (let index = pairs.length - 2; index >= 0; index -= 2) {
+    const value = pairs[index + 1];
+    if (value === undefined || value === null) continue;
+    if (pairs[index] === key || String(pairs[index]) === key) return value;
   }
-  return { path: spellPath(texts), used };
+  return undefined;
+}
+
+function queryOf(pairs: readonly unknown[], taken: readonly string[]): string {
+  const query = new URLSearchParams();
+  for (let index = 0; index < pairs.length; index += 2) {
+    const [key, value] = [String(pairs[index]), pairs[index + 1]];
+    if (value === undefined || value === null || taken.includes(key)) continue;
+    query.append(key, String(value));
+  }
+  const text = query.toString();
+  return text && `?${text}`;
+}
+
+function fill({ route, steps }: Link, pairs: readonly unknown[]): string | undefined {
+  let path = "";
+  for (const step of steps) {
+    const text = step.spelled ?? fillStep(step, pairs, step === steps.at(-1), route);
+    if (text === undefined) return undefined;
+    path += text;
+  }
+  return path || "/";
+}
+
+function fillStep(
+  { segment, keys }: Step,
+  pairs: readonly unknown[],
+  isLast: boolean,
+  route: Route,
+): string | undefined {
+  if (segment.kind === "plain") {
+    const value = valueIn(pairs, keys[0]);
+    const text = String(value ?? "");
+    if (/^[\w-]+$/.test(text)) return `/${text}`;
+    // As in Beego, an empty last parameter leaves a final slash, to which a script adds the value.
+    if (isLast && value !== undefined && text === "") return "/";
+  }
+  const valueOf = (key: string): string => String(valueIn(pairs, key) ?? "");
+  if (isOptional(segment) && keys.every((key) => valueOf(key) === "")) return "";
+  if (keys.some((key) => valueIn(pairs, key) === undefined)) {
+    // The wildcard of an automatic route holds its arguments, of which there may be none.
+    return route.isAuto && segment.kind === "splat" ? "" : undefined;
+  }
+  const texts = fillSegment(segment, (name) => valueOf(`:${name}`));
+  return texts && spell(texts);
+}
+
+function spell(texts: readonly string[]): string | undefined {
+  // A browser would resolve a dot segment, however it is escaped, and ask for another page.
+  if (texts.some((text) => /^\.{0,2}$/.test(text))) return undefined;
+  return texts.length === 0 ? "" : spellPath(texts);
 }
 
 /** The decoded segments that stand for one of the pattern's, unless a value doesn't fit. */
