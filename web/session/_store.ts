@@ -1,6 +1,7 @@
 // Keeps sessions in a `Cache`. Every change is made to the stored record as it is now, under a lock
 // in the same cache, and only if the record still exists: so a slow request, in this process or
 // another, can't write back what a logout removed.
+import { Buffer } from "node:buffer";
 import { hash, randomBytes } from "node:crypto";
 import { messageOf } from "../../_internal/error.ts";
 import type { Logger } from "../../_internal/logger.ts";
@@ -47,6 +48,7 @@ const LOCK_WAIT_MS = 2 * LOCK_MS;
 /** How long a deletion is remembered, for a write that has stalled. */
 const DELETION_MS = 600_000;
 const MAX_RENEWAL_GAP_MS = 60_000;
+const MAX_KNOWN_KEYS = 10_000;
 
 /** A prefix and 256 random bits. */
 export function newId(prefix: string): string {
@@ -92,6 +94,8 @@ export class SessionStore {
   readonly #lifetime: number;
   readonly #idPrefix: string;
   readonly #logger: Logger;
+  /** The keys of IDs that were live lately. On Deno, hashing is half the cost of a read. */
+  readonly #keys = new Map<string, string>();
 
   /** A session ends `lifetime` milliseconds after its last use. */
   constructor(provider: SessionProvider, lifetime: number, idPrefix: string, logger: Logger) {
@@ -103,13 +107,16 @@ export class SessionStore {
 
   /** The data of a session, or `undefined` if there is none by that ID. */
   async load(id: string): Promise<SessionValues | undefined> {
+    const known = this.#keys.get(id);
+    const key = known ?? keyOf(id);
     let record;
     try {
-      record = recordOf(await this.#provider.open().get(keyOf(id)));
+      record = recordOf(await this.#provider.open().get(key));
     } catch (cause) {
       throw failure(cause);
     }
     if (!record) return undefined;
+    if (known === undefined) this.#remember(id, key);
     // Renewing takes a write, so most reads leave it to a later one.
     if (Date.now() - record.savedAt >= Math.min(this.#lifetime / 10, MAX_RENEWAL_GAP_MS)) {
       await this.update(id, () => {}).catch((error) => {
@@ -166,6 +173,12 @@ export class SessionStore {
     await this.#with((cache) => cache.delete(`${keyOf(oldId)}:moved`)).catch((error) => {
       this.#logger.warn(`A session's old ID can still end it: ${messageOf(error)}`);
     });
+  }
+
+  #remember(id: string, key: string): void {
+    if (this.#keys.size >= MAX_KNOWN_KEYS) this.#keys.clear();
+    // A copy, since a slice of the Cookie header would keep all of that in memory.
+    this.#keys.set(Buffer.from(id).toString(), key);
   }
 
   /** Applies a logout to a session, and to each that a request still in flight has moved it to. */

@@ -4,9 +4,9 @@
 import { Buffer } from "node:buffer";
 import { createHmac, randomBytes, timingSafeEqual } from "node:crypto";
 import { type PartContext, type Xsrf, XSRF_FIELD } from "../_services.ts";
-import type { Context } from "../context.ts";
 import { HttpError } from "../http_error.ts";
 import type { Settings } from "../settings.ts";
+import { cookieValues } from "./_cookie_values.ts";
 
 const HEADERS = ["x-xsrf-token", "x-xsrftoken", "x-csrf-token", "x-csrftoken"];
 const BROWSER_ID = /^[\w-]{32}$/;
@@ -17,21 +17,20 @@ export function createXsrf(settings: Settings): Xsrf {
 }
 
 /** The prefix stops a sibling subdomain from planting a cookie whose token it knows. */
-function cookieName(ctx: Context): string {
+function cookieName(ctx: PartContext): string {
   return ctx.secure ? "__Host-xsrf" : "_xsrf";
 }
 
-function browserId(ctx: Context): string | undefined {
-  const id = ctx.cookie(cookieName(ctx));
-  return id !== undefined && BROWSER_ID.test(id) ? id : undefined;
+function browserIds(ctx: PartContext): string[] {
+  return cookieValues(ctx.original, cookieName(ctx), (id) => BROWSER_ID.test(id));
 }
 
 function sign(key: string, salt: string, id: string): string {
   return `1.${salt}.${createHmac("sha256", key).update(`${salt}.${id}`).digest("base64url")}`;
 }
 
-function issue(ctx: Context, { xsrfKey, xsrfExpire }: Settings): string {
-  let id = browserId(ctx);
+function issue(ctx: PartContext, { xsrfKey, xsrfExpire }: Settings): string {
+  let id = browserIds(ctx).at(0);
   if (id === undefined) {
     id = randomBytes(24).toString("base64url");
     ctx.setCookie(cookieName(ctx), id, { maxAge: xsrfExpire * 1000 || undefined });
@@ -42,17 +41,19 @@ function issue(ctx: Context, { xsrfKey, xsrfExpire }: Settings): string {
 async function check(ctx: PartContext, key: string): Promise<void> {
   const { body, original: { headers } } = ctx;
   const token = HEADERS.map((name) => headers.get(name)).find(Boolean) ??
-    (body.isForm ? (await body.form()).get(XSRF_FIELD) : undefined);
-  if (!token || typeof token !== "string") {
+    await body.peekField(XSRF_FIELD);
+  if (!token) {
     const message = `The request has no XSRF token. Send it in the form field ${XSRF_FIELD} or ` +
       "the header X-XSRF-Token";
     throw new HttpError(403, message, { code: "bad_xsrf_token" });
   }
-  const id = browserId(ctx);
   const [, salt = ""] = token.split(".", 2);
   const given = Buffer.from(token);
-  const expected = Buffer.from(id === undefined ? "" : sign(key, salt, id));
-  if (given.length !== expected.length || !timingSafeEqual(given, expected)) {
+  const isFor = (id: string): boolean => {
+    const expected = Buffer.from(sign(key, salt, id));
+    return given.length === expected.length && timingSafeEqual(given, expected);
+  };
+  if (!browserIds(ctx).some(isFor)) {
     const message = "The XSRF token is not for this browser. Load the form again, with cookies on";
     throw new HttpError(403, message, { code: "bad_xsrf_token" });
   }

@@ -7,7 +7,7 @@ import { streamFrom } from "../../_internal/streams.ts";
 import { newResponse } from "../_responses.ts";
 import { type ByteRange, preconditionStatus, requestedRange } from "./_conditions.ts";
 import { HELD_BODY, type HeldBody, type StaticResponse } from "./_held_body.ts";
-import { CHUNK_BYTES, type FileVersion, type ReadFile, readRange, stampOf } from "./_version.ts";
+import { CHUNK_BYTES, type FileVersion, type ReadFile, readRange, stillHolds } from "./_version.ts";
 
 /** The type of a file whose name doesn't tell. */
 export const UNKNOWN_TYPE = "application/octet-stream";
@@ -112,7 +112,7 @@ async function* chunksOf(
 ): AsyncGenerator<Uint8Array<ArrayBuffer>, void> {
   const file = await open(version.path);
   try {
-    if (stampOf(await file.stat()) !== version.stamp) {
+    if (!await stillHolds(file, version)) {
       throw new Error("A file changed while it was being sent");
     }
     for (let start = range.start; start < range.end; start += CHUNK_BYTES) {

@@ -69,6 +69,14 @@ export async function readVersion(path: string, maxBytes: number): Promise<ReadF
   }
 }
 
+/** Whether an open file still begins with a version's bytes, as a log that has only grown does. */
+export async function stillHolds(file: FileHandle, version: FileVersion): Promise<boolean> {
+  const stats = await file.stat();
+  if (stampOf(stats) === version.stamp) return true;
+  const { size, etag } = version;
+  return size <= Math.min(stats.size, MAX_HASHED_BYTES) && await tagOfContent(file, size) === etag;
+}
+
 function tagOfLargeFile(file: FileHandle, key: string, stats: Stats): Promise<string> | string {
   if (stats.size > MAX_HASHED_BYTES) return tagOfTimes(stats);
   const tag = hashing.get(key) ?? tagOfContent(file, stats.size).finally(() => hashing.delete(key));

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { truncateSync, utimesSync, writeFileSync } from "node:fs";
+import { appendFileSync, truncateSync, utimesSync, writeFileSync } from "node:fs";
 import { pathToFileURL } from "node:url";
 import { eventually } from "../../_tools/programs.ts";
 import { recordingLogger, tempDir } from "../../_tools/testing.ts";
@@ -49,6 +49,15 @@ Deno.test("a huge file isn't read for its ETag, which still follows a change", a
   const first = await write("a", 1);
   await eventually(async () => await write("a", 1) !== first);
   assert.equal(await write("a", 1.5), await write("b", 1.5));
+});
+
+Deno.test("a log that grows before it is read is sent as it was", async () => {
+  const log = "a line\n".repeat(20_000);
+  using s = await site({ log });
+  s.app.get("/log", (ctx) => ctx.download(s.join("log")));
+  const response = await ask(s.app, "/log");
+  appendFileSync(s.join("log"), "one more\n");
+  assert.equal(await response.text(), log);
 });
 
 Deno.test("a download takes a file URL and a broken name, and refuses what is no source", async () => {
