@@ -1,7 +1,16 @@
-// HTTP Basic credentials, for the `basicAuth` filter and the admin page.
+// The `Authorization` header, for `basicAuth`, `bearerAuth` and the admin page.
 import { builtin } from "../../_internal/runtime.ts";
 
 const BASIC = /^Basic +([A-Za-z\d+/]+={0,2})$/i;
+
+/** The key under which a filter tells `app.openapi` what credentials it asks for. */
+export const AUTH_SCHEME = Symbol("authScheme");
+
+/** A filter, which may be one that asks for credentials. */
+export interface Guard {
+  (ctx: never): unknown;
+  [AUTH_SCHEME]?: "basic" | "bearer";
+}
 
 /** The name and password in a request's `Authorization` header. */
 export function credentialsOf(request: Request): [username: string, password: string] | undefined {
@@ -13,7 +22,12 @@ export function credentialsOf(request: Request): [username: string, password: st
 
 /** The `WWW-Authenticate` value that asks for credentials. `realm` must be printable ASCII. */
 export function challengeFor(realm: string): string {
-  return `Basic realm="${realm.replace(/["\\]/g, "\\$&")}", charset="UTF-8"`;
+  return `Basic ${realmParameter(realm)}, charset="UTF-8"`;
+}
+
+/** The part of a challenge that names what is protected. */
+export function realmParameter(realm: string): string {
+  return `realm="${realm.replace(/["\\]/g, "\\$&")}"`;
 }
 
 /** Compares digests, which have one length, so that the time taken gives nothing away. */

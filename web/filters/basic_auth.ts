@@ -1,15 +1,19 @@
-import type { Context, Filter } from "../context.ts";
+import type { AnyData, Context, Filter, Params } from "../context.ts";
 import { HttpError, invalidArgument } from "../http_error.ts";
-import { challengeFor, credentialsOf, isSameSecret } from "./_credentials.ts";
+import { AUTH_SCHEME, challengeFor, credentialsOf, isSameSecret } from "./_credentials.ts";
 
 /** Whom {@linkcode basicAuth} lets in: one user, or whoever `verify` accepts. */
-export interface BasicAuthOptions {
+export interface BasicAuthOptions<Data = AnyData> {
   /** The one user's name. */
   username?: string;
   /** The one user's password, which can't be empty. */
   password?: string;
   /** Decides in place of `username` and `password`. It may note the user in `ctx.data`. */
-  verify?: (username: string, password: string, ctx: Context) => boolean | Promise<boolean>;
+  verify?: (
+    username: string,
+    password: string,
+    ctx: Context<Params, Data>,
+  ) => boolean | Promise<boolean>;
   /** The name of what is protected, in ASCII. Default: `"Restricted"`. */
   realm?: string;
 }
@@ -26,7 +30,7 @@ export interface BasicAuthOptions {
  * app.filter("/staff/*", "beforeStatic", basicAuth({ username: "ada", password: "open sesame" }));
  * ```
  */
-export function basicAuth(options: BasicAuthOptions): Filter {
+export function basicAuth<Data = AnyData>(options: BasicAuthOptions<Data>): Filter<Params, Data> {
   const { realm = "Restricted" } = options;
   if (/[^ -~]/.test(realm)) throw invalidArgument("basicAuth: realm must be printable ASCII");
   const challenge = challengeFor(realm);
@@ -37,16 +41,17 @@ export function basicAuth(options: BasicAuthOptions): Filter {
     throw new HttpError(401, undefined, { headers: { "www-authenticate": challenge } });
   }
 
-  return (ctx) => {
+  const basicAuth: Filter<Params, Data> = (ctx) => {
     const credentials = credentialsOf(ctx.request);
     const verdict = credentials !== undefined && verify(...credentials, ctx);
     return typeof verdict === "boolean" ? admit(verdict) : Promise.resolve(verdict).then(admit);
   };
+  return Object.assign(basicAuth, { [AUTH_SCHEME]: "basic" });
 }
 
-function verifierOf(
-  { username, password, verify }: BasicAuthOptions,
-): NonNullable<BasicAuthOptions["verify"]> {
+function verifierOf<Data>(
+  { username, password, verify }: BasicAuthOptions<Data>,
+): NonNullable<BasicAuthOptions<Data>["verify"]> {
   if (verify && username === undefined && password === undefined) return verify;
   if (verify || username === undefined || !password) {
     throw invalidArgument(

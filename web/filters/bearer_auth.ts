@@ -1,0 +1,58 @@
+import { andThen } from "../../_internal/awaitable.ts";
+import type { AnyData, Context, Filter, Params } from "../context.ts";
+import { HttpError, invalidArgument } from "../http_error.ts";
+import { AUTH_SCHEME, realmParameter } from "./_credentials.ts";
+import { requestHeader } from "./_header.ts";
+
+/** Which tokens {@linkcode bearerAuth} accepts. */
+export interface BearerAuthOptions<Data = AnyData> {
+  /** Gives `true` for a good token. It may note the user in `ctx.data`. */
+  verify: (token: string, ctx: Context<Params, Data>) => boolean | Promise<boolean>;
+  /** The name of what is protected, in ASCII. Default: `"Restricted"`. */
+  realm?: string;
+}
+
+// Wider than RFC 6750, since some services put `|` or `:` into their tokens.
+const BEARER = /^Bearer +([!-~]+)$/i;
+
+/**
+ * A filter that answers 401 unless the request has `Authorization: Bearer TOKEN`, and `verify`
+ * accepts the token.
+ *
+ * @example
+ * ```ts
+ * import { bearerAuth, createApp } from "@waggle/kit/web";
+ *
+ * const users = new Map([[crypto.randomUUID(), "Ada"]]);
+ * const app = await createApp<{ user?: string }>();
+ * app.filter("/api/*", "beforeExec", bearerAuth({
+ *   verify(token, ctx) {
+ *     ctx.data.user = users.get(token);
+ *     return ctx.data.user !== undefined;
+ *   },
+ * }));
+ * ```
+ */
+export function bearerAuth<Data = AnyData>(options: BearerAuthOptions<Data>): Filter<Params, Data> {
+  if (typeof options?.verify !== "function") {
+    throw invalidArgument("bearerAuth: verify must be a function");
+  }
+  const { verify, realm = "Restricted" } = options;
+  if (/[^ -~]/.test(realm)) throw invalidArgument("bearerAuth: realm must be printable ASCII");
+
+  function refuse(message: string, reason = ""): never {
+    const headers = { "www-authenticate": `Bearer ${realmParameter(realm)}${reason}` };
+    throw new HttpError(401, message, { headers, code: "bad_token" });
+  }
+
+  function admit(verdict: boolean): void {
+    if (verdict !== true) refuse("The bearer token is not valid", ', error="invalid_token"');
+  }
+
+  const bearerAuth: Filter<Params, Data> = (ctx) => {
+    const token = BEARER.exec(requestHeader(ctx, "authorization") ?? "")?.[1] ??
+      refuse("A bearer token is needed");
+    return andThen(verify(token, ctx), admit);
+  };
+  return Object.assign(bearerAuth, { [AUTH_SCHEME]: "bearer" });
+}

@@ -1,0 +1,29 @@
+import { lazy } from "../../_internal/lazy.ts";
+import { RequestContext } from "../_request_context.ts";
+import type { Filter } from "../context.ts";
+import { invalidArgument } from "../http_error.ts";
+
+const loadTagging = lazy(() => import("./_tagging.ts"));
+
+/**
+ * A filter that gives each 200 to a GET or HEAD an `ETag` made from its body, and answers 304 to a
+ * client that holds that body already. It acts as the response is sent, so it works at any
+ * position, and as a filter of one route. A stream that is slow or long is sent with no tag.
+ *
+ * @example
+ * ```ts
+ * import { createApp, etag } from "@waggle/kit/web";
+ *
+ * const app = await createApp();
+ * app.get("/prices", etag(), (ctx) => ctx.json({ honey: 7 }));
+ * ```
+ */
+export function etag(): Filter {
+  return function etag(ctx): void {
+    if (!(ctx instanceof RequestContext)) throw invalidArgument("etag needs the app's own ctx");
+    if (ctx.method !== "GET" && ctx.method !== "HEAD") return;
+    // A response whose headers can't be changed is copied only for a request that has added some.
+    ctx.usedHeaders ??= new Headers();
+    ctx.revise = async (response) => (await loadTagging()).tagResponse(ctx, response);
+  };
+}

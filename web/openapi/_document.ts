@@ -1,0 +1,351 @@
+// `app.openapi()`: an operation for each method of each path, from the options of its routes.
+import type { StandardSchemaV1 } from "@standard-schema/spec";
+import { type Logger, oneLine, quote } from "../../_internal/logger.ts";
+import { reasonPhrase } from "../http_error.ts";
+import { mayHaveBody } from "../input/_body.ts";
+import { fixedPrefix } from "../routing/_mount.ts";
+import { ANYTHING, DIGITS } from "../routing/_pattern.ts";
+import type { Route, RouteTable } from "../routing/_table.ts";
+import type { Settings } from "../settings.ts";
+import { pascalCase, uniqueName } from "./_names.ts";
+import { type Endpoint, parametersOf, type Path, type PathParameter, pathsOf } from "./_paths.ts";
+import {
+  anyOf,
+  asList,
+  asSchema,
+  Components,
+  type Described,
+  type Schema,
+  type Side,
+} from "./_schemas.ts";
+import type { OpenApiDocument, OpenApiOperation, OpenApiOptions } from "./types.ts";
+
+interface DescribedApp {
+  table: RouteTable;
+  settings: Settings;
+  logger: Logger;
+}
+
+type Parameter = NonNullable<OpenApiOperation["parameters"]>[number];
+
+/** A body's schema by media type. */
+type Content = Record<string, Schema>;
+
+/** The fields of an object by name. */
+type Fields = Map<string, { schema: Schema; required: boolean }>;
+
+const JSON_TYPE = "application/json";
+const STATUS = /^(?:[1-5](?:\d\d|XX)|default)$/;
+const PHRASES: Readonly<Record<string, string>> = {
+  200: "OK",
+  201: "Created",
+  202: "Accepted",
+  204: "No Content",
+  304: "Not Modified",
+  default: "Any other response",
+};
+const CLASSES = ["Informational", "Success", "Redirect", "Client Error", "Server Error"];
+
+/** The JSON of Waggle's own error page. */
+const ERROR: Schema = {
+  $ref: "#/$defs/HttpError",
+  $defs: {
+    HttpError: {
+      type: "object",
+      properties: {
+        status: { type: "integer" },
+        code: { type: "string", description: "A stable name for programs to test" },
+        message: { type: "string" },
+        issues: {
+          type: "array",
+          description: "The fields at fault",
+          items: {
+            type: "object",
+            properties: {
+              in: { type: "string", enum: ["params", "query", "body"] },
+              field: { type: "string" },
+              message: { type: "string" },
+            },
+            required: ["field", "message"],
+          },
+        },
+      },
+      required: ["status", "message"],
+    },
+  },
+};
+
+/** What each app has been warned of, since `/docs` describes it again for every request. */
+const warned = new WeakMap<DescribedApp, Set<unknown>>();
+
+/** Describes an app as it is now. */
+export function describeApi(app: DescribedApp, options: OpenApiOptions): OpenApiDocument {
+  const prefix = fixedPrefix(app.table);
+  const { title = app.settings.appName, version = "1.0.0", description } = options;
+  const { servers = prefix === "" ? undefined : [{ url: prefix }] } = options;
+  const paths = pathsOf(app.table);
+  const describer = new Describer(app, paths);
+  const described = paths.map((path) => [path.template, describer.operationsAt(path)]);
+  const schemes = [...describer.schemes].map((
+    scheme,
+  ) => [`${scheme}Auth`, { type: "http", scheme }]);
+  // This drops what is undefined, and leaves no object that two places or two documents share.
+  return JSON.parse(JSON.stringify({
+    openapi: "3.1.0",
+    info: { title: String(title), version: String(version), description },
+    servers,
+    paths: Object.fromEntries(described),
+    components: {
+      schemas: Object.fromEntries(describer.components.schemas),
+      securitySchemes: schemes.length > 0 ? Object.fromEntries(schemes) : undefined,
+    },
+  }));
+}
+
+/** Makes the operations of one document. Where routes share one, it allows what any of them does. */
+class Describer {
+  readonly components = new Components();
+  readonly schemes = new Set<string>();
+  readonly #app: DescribedApp;
+  /** The operation ids so far, and those that routes ask for, which no made-up one may take. */
+  readonly #ids = new Set<string>();
+  /** The route that has each id that was asked for. */
+  readonly #owners = new Map<string, Route>();
+
+  constructor(app: DescribedApp, paths: readonly Path[]) {
+    this.#app = app;
+    for (const { route } of paths.flatMap(({ methods }) => [...methods.values()].flat())) {
+      if (route.options.operationId) this.#ids.add(route.options.operationId);
+    }
+  }
+
+  operationsAt(path: Path): Record<string, OpenApiOperation> {
+    return Object.fromEntries([...path.methods].map(([method, endpoints]) => {
+      const verb = method.toLowerCase();
+      const id = this.#idFor(verb + (pascalCase(path.template) || "Root"), endpoints);
+      const hint = pascalCase(id) || "Schema";
+      const routes = endpoints.map(({ route }) => route);
+      const texts = (name: "summary" | "description", separator: string): string | undefined =>
+        [...new Set(routes.flatMap(({ options }) => options[name] ?? []))].join(separator) ||
+        undefined;
+      // Responses come first, so that `User` names what is given and `UserInput` what is taken.
+      const responses = this.#responses(endpoints, hint);
+      const parameters = [
+        ...this.#pathParameters(path, endpoints, hint),
+        ...this.#queryParameters(routes, hint),
+      ];
+      const operation: OpenApiOperation = {
+        operationId: id,
+        summary: texts("summary", "; "),
+        description: texts("description", "\n\n"),
+        tags: unlessEmpty([...new Set(routes.flatMap(tagsOf))]),
+        deprecated: routes.every(({ options }) => options.deprecated) || undefined,
+        security: this.#security(endpoints),
+        parameters: unlessEmpty(parameters),
+        requestBody: mayHaveBody(method) ? this.#body(routes, hint) : undefined,
+        responses,
+      };
+      return [verb, operation];
+    }));
+  }
+
+  #idFor(madeUp: string, endpoints: readonly Endpoint[]): string {
+    const route = endpoints.find(({ route }) => route.options.operationId)?.route;
+    const asked = route?.options.operationId;
+    if (!route || !asked) return uniqueName(madeUp, this.#ids);
+    const owner = this.#owners.get(asked);
+    this.#owners.set(asked, owner ?? route);
+    if (!owner) return asked;
+    const id = uniqueName(asked, this.#ids);
+    if (owner !== route) {
+      const problem = `${labelOf(route)} has the operationId of ${labelOf(owner)}`;
+      this.#warn(problem, `${problem}, and is listed as ${quote(id)}`);
+    }
+    return id;
+  }
+
+  #security(endpoints: readonly Endpoint[]): OpenApiOperation["security"] {
+    if (endpoints.every(({ schemes }) => schemes.length === 0)) return undefined;
+    const choices = new Map(endpoints.map(({ schemes }) => [String(schemes), schemes]));
+    return [...choices.values()].map((schemes) => {
+      for (const scheme of schemes) this.schemes.add(scheme);
+      return Object.fromEntries(schemes.map((scheme) => [`${scheme}Auth`, []]));
+    });
+  }
+
+  #pathParameters({ names }: Path, endpoints: readonly Endpoint[], hint: string): Parameter[] {
+    const lists = endpoints.map((endpoint) => {
+      const { route } = endpoint;
+      const fields = this.#fields(this.#request(route, "params", hint)?.schema ?? {});
+      return parametersOf(endpoint).map((parameter) => {
+        const schema = pathSchema(parameter, fields.get(parameter.name)?.schema ?? {});
+        const wild = parameter.isWild ? "May hold slashes, which are sent unescaped" : undefined;
+        return { schema, description: descriptionOf(schema) ?? wild };
+      });
+    });
+    return names.map((name, at) => ({
+      name,
+      in: "path",
+      required: true,
+      description: lists[0][at].description,
+      schema: anyOf(lists.map((list) => list[at].schema)),
+    }));
+  }
+
+  #queryParameters(routes: readonly Route[], hint: string): Parameter[] {
+    const schemas = routes.map((route) => this.#request(route, "query", hint)?.schema);
+    const fields = this.#fields({ anyOf: schemas });
+    const listed = [...fields].map(([name, { schema, required }]): Parameter => ({
+      name,
+      in: "query",
+      required,
+      description: descriptionOf(schema),
+      ...this.#isObject(schema) && { style: "deepObject", explode: true },
+      schema,
+    }));
+    const open = schemas.filter((schema) => schema && !this.components.resolve(schema).properties);
+    if (listed.length > 0 || open.length === 0) return listed;
+    // In OpenAPI the members of an object in the query are the parameters, whatever its own name.
+    const schema = { type: "object", additionalProperties: true, ...open[0] };
+    return [{ name: "query", in: "query", required: false, explode: true, schema }];
+  }
+
+  #body(routes: readonly Route[], hint: string): OpenApiOperation["requestBody"] {
+    const bodies = routes.flatMap((route) => this.#request(route, "body", hint) ?? []);
+    const content = merged(bodies.map(({ schema, gaps }): Content => {
+      const form = { "multipart/form-data": schema };
+      if (this.components.hasFile(schema)) return form;
+      // What couldn't be described may be a file.
+      return { [JSON_TYPE]: schema, ...gaps.length > 0 && form };
+    }));
+    return content && { required: bodies.length === routes.length, content };
+  }
+
+  #responses(endpoints: readonly Endpoint[], hint: string): OpenApiOperation["responses"] {
+    const lists = endpoints.map((endpoint) => this.#responsesOf(endpoint, hint));
+    const statuses = new Set(lists.flatMap((list) => [...list.keys()]));
+    return Object.fromEntries([...statuses].map((status) => [status, {
+      description: phraseOf(status),
+      content: merged(lists.map((list) => list.get(status) ?? {})),
+    }]));
+  }
+
+  #responsesOf({ route, schemes }: Endpoint, hint: string): Map<string, Content> {
+    const { responses = {}, params, query, body } = route.options;
+    const found = new Map<string, Content>();
+    for (const [key, source] of Object.entries(responses)) {
+      const status = key.replace(/xx$/, "XX");
+      if (!STATUS.test(status)) {
+        const problem = `${quote(key)} in the responses of ${labelOf(route)} is no status`;
+        this.#warn(problem, `${problem}, and is left out; use one like 200, "4XX" or "default"`);
+        continue;
+      }
+      const place = `the ${status} response of ${labelOf(route)}`;
+      const described = source && this.#describe(source, "output", `${hint}Response`, place);
+      found.set(status, described ? { [JSON_TYPE]: described.schema } : {});
+    }
+    if (![...found.keys()].some((status) => /^[123d]/.test(status))) {
+      found.set("200", { "*/*": {} });
+    }
+    const refusals = { 400: params || query || body, 401: schemes.length > 0 };
+    for (const [status, applies] of Object.entries(refusals)) {
+      if (!applies || found.has(status)) continue;
+      found.set(status, { [JSON_TYPE]: this.components.adopt(ERROR, "output", hint) });
+    }
+    return found;
+  }
+
+  #request(route: Route, part: "params" | "query" | "body", hint: string): Described | undefined {
+    const source = route.options[part];
+    const place = `the ${part} of ${labelOf(route)}`;
+    return source && this.#describe(source, "input", hint + pascalCase(part), place);
+  }
+
+  #describe(source: StandardSchemaV1, side: Side, hint: string, place: string): Described {
+    const described = this.components.describe(source, side, hint);
+    const { schema, gaps } = described;
+    if (gaps.length > 0) {
+      const what = Object.keys(schema).length === 0 ? place : `part of ${place}`;
+      this.#warn(source, `${what} is shown as unconstrained: ${gaps[0]}`);
+    }
+    return described;
+  }
+
+  /** The fields of an object, also of one that is a union or an intersection. */
+  #fields(given: Schema, depth = 0): Fields {
+    const schema = this.components.resolve(given);
+    const required = asList(schema.required);
+    const fields: Fields = new Map();
+    // A union may have itself as a member.
+    const membersOf = (list: unknown): Fields[] =>
+      depth < 8 ? asList(list).map((member) => this.#fields(asSchema(member), depth + 1)) : [];
+    for (const [name, field] of Object.entries(asSchema(schema.properties))) {
+      fields.set(name, { schema: asSchema(field), required: required.includes(name) });
+    }
+    for (const [name, field] of membersOf(schema.allOf).flatMap((member) => [...member])) {
+      fields.set(name, { ...field, required: field.required || !!fields.get(name)?.required });
+    }
+    const choices = membersOf(schema.anyOf ?? schema.oneOf);
+    for (const name of new Set(choices.flatMap((choice) => [...choice.keys()]))) {
+      fields.set(name, {
+        schema: anyOf(choices.flatMap<Schema>((choice) => choice.get(name)?.schema ?? [])),
+        required: choices.every((choice) => choice.get(name)?.required),
+      });
+    }
+    return fields;
+  }
+
+  #isObject(schema: Schema): boolean {
+    return this.components.resolve(schema).type === "object" || this.#fields(schema).size > 0;
+  }
+
+  #warn(subject: unknown, message: string): void {
+    const subjects = warned.get(this.#app) ?? new Set();
+    if (subjects.has(subject)) return;
+    warned.set(this.#app, subjects.add(subject));
+    this.#app.logger.warn(oneLine(`OpenAPI: ${message}`));
+  }
+}
+
+/** What the `params` schema says of a parameter, with what its pattern adds. */
+function pathSchema({ source }: PathParameter, given: Schema): Schema {
+  const pattern = source === ANYTHING ? undefined : `^(?:${source})$`;
+  if (given.type === "string") return { pattern, ...given };
+  if (["type", "$ref", "enum", "const", "anyOf", "oneOf", "allOf"].some((key) => key in given)) {
+    return given;
+  }
+  return source === DIGITS
+    ? { type: "integer", minimum: 0, ...given }
+    : { type: "string", pattern, ...given };
+}
+
+function merged(contents: readonly Content[]): Record<string, { schema: Schema }> | undefined {
+  const types = [...new Set(contents.flatMap(Object.keys))];
+  const schemaOf = (type: string): Schema =>
+    anyOf(contents.flatMap<Schema>((one) => one[type] ?? []));
+  return types.length === 0
+    ? undefined
+    : Object.fromEntries(types.map((type) => [type, { schema: schemaOf(type) }]));
+}
+
+function phraseOf(status: string): string {
+  if (/^[45]\d\d$/.test(status)) return reasonPhrase(Number(status));
+  return PHRASES[status] ?? CLASSES[Number(status[0]) - 1];
+}
+
+/** A controller's routes take no options, so they are listed under its name. */
+function tagsOf({ options, info }: Route): readonly string[] | string {
+  return options.tags ?? (info.controller?.replace(/(?<=.)Controller$/, "") || []);
+}
+
+function descriptionOf({ description }: Schema): string | undefined {
+  return typeof description === "string" ? description : undefined;
+}
+
+function labelOf({ method, pattern }: Route): string {
+  return `${method} ${pattern}`;
+}
+
+function unlessEmpty<Item>(items: Item[]): Item[] | undefined {
+  return items.length > 0 ? items : undefined;
+}

@@ -1,0 +1,199 @@
+// Asks Standard Schemas for their JSON Schema, and moves what they define by name, or by recursion,
+// into the document's components.
+import type { StandardJSONSchemaV1, StandardSchemaV1 } from "@standard-schema/spec";
+import { messageOf } from "../../_internal/error.ts";
+import { uniqueName } from "./_names.ts";
+
+/** A JSON Schema. */
+export type Schema = Record<string, unknown>;
+
+/** A request is described by what a schema takes, and a response by what it gives. */
+export type Side = "input" | "output";
+
+/** What a schema could tell of itself. */
+export interface Described {
+  schema: Schema;
+  /** Why all of it, or some field, is left unconstrained. */
+  gaps: string[];
+}
+
+/** How a reference to a component begins. */
+export const COMPONENT = "#/components/schemas/";
+
+/** The keywords whose value is a schema or a list of them, and those that hold schemas by name. */
+const NESTING = new Set([
+  ...["allOf", "anyOf", "oneOf", "not", "if", "then", "else", "contentSchema", "propertyNames"],
+  ...["items", "prefixItems", "contains", "additionalProperties"],
+  ...["unevaluatedItems", "unevaluatedProperties"],
+]);
+const NAMING = new Set(["properties", "patternProperties", "dependentSchemas"]);
+/** These make sense only in a schema that is a document of its own. */
+const DROPPED = new Set(["$schema", "$id", "$defs", "definitions"]);
+
+/** The value if it is an object, and otherwise the schema that allows anything. */
+export function asSchema(value: unknown): Schema {
+  return typeof value === "object" && value !== null && !Array.isArray(value) ? { ...value } : {};
+}
+
+/** The value if it is an array, and otherwise an empty one. */
+export function asList(value: unknown): unknown[] {
+  return Array.isArray(value) ? value : [];
+}
+
+/** The name of the component that a schema refers to, if it does. */
+export function componentOf({ $ref }: Schema): string | undefined {
+  return typeof $ref === "string" ? /^#\/components\/schemas\/([^/]+)$/.exec($ref)?.[1] : undefined;
+}
+
+/** A schema that allows what any of these does. */
+export function anyOf(schemas: readonly Schema[]): Schema {
+  const distinct = [...new Map(schemas.map((schema) => [JSON.stringify(schema), schema])).values()];
+  return distinct.length === 1 ? distinct[0] : { anyOf: distinct };
+}
+
+/** The named schemas of one document. */
+export class Components {
+  readonly schemas = new Map<string, Schema>();
+  readonly #taken = new Set<string>();
+  /** The name given to each definition, by its text and that of all that it refers to. */
+  readonly #names = new Map<string, string>();
+
+  /** Describes a schema. `hint` names what it defines without naming it. */
+  describe(source: StandardSchemaV1, side: Side, hint: string): Described {
+    const { schema, gaps } = convert(source, side);
+    return { schema: this.adopt(schema, side, hint), gaps };
+  }
+
+  /** Takes over the definitions of a JSON Schema, and gives the rest of it. */
+  adopt(root: Schema, side: Side, hint: string): Schema {
+    const locals = new Map<string, unknown>([["#", root]]);
+    for (const keyword of ["$defs", "definitions"]) {
+      for (const [name, schema] of Object.entries(asSchema(root[keyword]))) {
+        locals.set(`#/${keyword}/${name}`, schema);
+      }
+    }
+    const named = new Map<string, string>();
+    const relink = (ref: string): string => {
+      const target = targetOf(ref, locals);
+      if (!target) return ref;
+      return COMPONENT + (named.get(target.local) ?? define(target.local)) + target.rest;
+    };
+    const define = (local: string): string => {
+      const own = local.replace(/^#(?:\/[^/]+\/)?/, "");
+      // Zod numbers what has no name as `__schema0`, and Valibot as `0`.
+      const wanted = /^(?:__schema)?\d*$/.test(own) ? undefined : own.replace(/[^\w.-]+/g, "_");
+      const key = JSON.stringify([wanted, ...reachedFrom(local, locals)]);
+      const known = this.#names.get(key);
+      const isClash = wanted !== undefined && this.#taken.has(wanted);
+      const suffix = !isClash ? "" : side === "input" ? "Input" : "Output";
+      const name = known ?? uniqueName((wanted ?? hint) + suffix, this.#taken);
+      named.set(local, name);
+      this.#names.set(key, name);
+      if (!known) this.schemas.set(name, asSchema(mapRefs(locals.get(local), relink)));
+      return name;
+    };
+    const schema = asSchema(mapRefs(root, relink));
+    return named.has("#") ? { $ref: relink("#") } : schema;
+  }
+
+  /** The schema with the keywords of the component that it refers to. */
+  resolve(schema: Schema, seen: readonly string[] = []): Schema {
+    const name = componentOf(schema);
+    if (name === undefined || seen.includes(name)) return schema;
+    const { $ref: _, ...own } = schema;
+    return { ...this.resolve(this.schemas.get(name) ?? {}, [...seen, name]), ...own };
+  }
+
+  /** Whether a schema, or one inside it, is that of an upload. */
+  hasFile(schema: unknown, seen = new Set<string>()): boolean {
+    let found = false;
+    mapSchemas(schema, (inner) => {
+      const name = componentOf(inner);
+      if (inner.format === "binary") found = true;
+      if (name !== undefined && !seen.has(name)) {
+        found ||= this.hasFile(this.schemas.get(name), seen.add(name));
+      }
+      return inner;
+    });
+    return found;
+  }
+}
+
+/** The local schema that a reference points into, and the rest of the pointer. */
+function targetOf(
+  ref: string,
+  locals: ReadonlyMap<string, unknown>,
+): { local: string; rest: string } | undefined {
+  if (locals.has(ref)) return { local: ref, rest: "" };
+  if (!ref.startsWith("#/")) return undefined;
+  const [head = "", rest = ""] = /^(#\/[^/]+\/[^/]+)(.*)$/s.exec(ref)?.slice(1) ?? [];
+  const local = head.replace(/(?:%[\da-f]{2})+/gi, decodeURIComponent)
+    .replaceAll("~1", "/").replaceAll("~0", "~");
+  return locals.has(local) ? { local, rest } : { local: "#", rest: ref.slice(1) };
+}
+
+/** A local schema and all that it leads to, with references by position, so that names don't count. */
+function reachedFrom(start: string, locals: ReadonlyMap<string, unknown>): unknown[] {
+  const order = new Map([[start, 0]]);
+  const number = (ref: string): string => {
+    const target = targetOf(ref, locals);
+    if (!target) return ref;
+    if (!order.has(target.local)) order.set(target.local, order.size);
+    return order.get(target.local) + target.rest;
+  };
+  return Array.from(order.keys(), (local) => mapRefs(locals.get(local), number));
+}
+
+function mapRefs(schema: unknown, change: (ref: string) => string): unknown {
+  return mapSchemas(
+    schema,
+    (inner) => typeof inner.$ref === "string" ? { ...inner, $ref: change(inner.$ref) } : inner,
+  );
+}
+
+/** Copies a schema with each one in it changed. A `default` or an example is data, and stays. */
+function mapSchemas(schema: unknown, change: (schema: Schema) => Schema): unknown {
+  if (Array.isArray(schema)) return schema.map((item) => mapSchemas(item, change));
+  if (typeof schema !== "object" || schema === null) return schema;
+  const entries = Object.entries(schema).filter(([keyword]) => !DROPPED.has(keyword));
+  return change(Object.fromEntries(entries.map(([keyword, value]) => {
+    if (NESTING.has(keyword)) return [keyword, mapSchemas(value, change)];
+    if (!NAMING.has(keyword)) return [keyword, value];
+    const members = Object.entries(asSchema(value));
+    return [
+      keyword,
+      Object.fromEntries(members.map(([name, one]) => [name, mapSchemas(one, change)])),
+    ];
+  })));
+}
+
+function convert(source: StandardSchemaV1, side: Side): Described {
+  const standard: StandardSchemaV1.Props & Partial<StandardJSONSchemaV1.Props> | undefined = source
+    ?.["~standard"];
+  const { jsonSchema, vendor } = standard ?? {};
+  if (!jsonSchema) {
+    const advice = vendor === "valibot"
+      ? "; wrap it in toStandardJsonSchema from @valibot/to-json-schema"
+      : "";
+    return { schema: {}, gaps: [`it has no Standard JSON Schema${advice}`] };
+  }
+  const gaps: string[] = [];
+  // The standard has no way to ask for all but the one field that can't be described. These do.
+  const attempts: (Record<string, unknown> | undefined)[] = vendor === "arktype"
+    ? [{
+      fallback({ code, base }: { code: string; base: Schema }): Schema {
+        if (Object.keys(base).length === 0) gaps.push(`JSON Schema lacks ArkType's "${code}"`);
+        return base;
+      },
+    }]
+    : [undefined, vendor === "valibot" ? { errorMode: "ignore" } : { unrepresentable: "any" }];
+  for (const libraryOptions of attempts) {
+    try {
+      const schema = jsonSchema[side]({ target: "draft-2020-12", libraryOptions });
+      return { schema: asSchema(JSON.parse(JSON.stringify(schema))), gaps };
+    } catch (error) {
+      gaps.push(messageOf(error));
+    }
+  }
+  return { schema: {}, gaps };
+}
