@@ -1,21 +1,22 @@
 // Deno.cron as an alarm clock: it says in which minutes to be awake; the timetable does the rest.
-import type { Logger } from "../_internal/logger.ts";
 import { optionalEnv } from "../_internal/runtime.ts";
-import { sleep } from "../_internal/timers.ts";
-import type { Entry, TimerScope } from "./_entry.ts";
-import { log } from "./_log.ts";
+import { after, sleep } from "../_internal/timers.ts";
+import type { ScheduledTask } from "./_scheduled_task.ts";
 import type { Slots } from "./_slots.ts";
-import type { Timetable } from "./_timetable.ts";
+import type { TimeZone } from "./_time_zone.ts";
 import {
   type Cover,
-  holds,
+  EVERY_MINUTE,
+  intervalCover,
   merge,
   MINUTE,
+  nearestMinute,
   startOfMinute,
   toDenoCron,
   utcCover,
   wakeUps,
 } from "./_utc_cover.ts";
+import { log } from "./error.ts";
 
 type DenoCron = (
   name: string,
@@ -24,192 +25,283 @@ type DenoCron = (
   handler: () => Promise<void>,
 ) => Promise<void> | void;
 
-/** One Deno.cron job, and the tasks that it wakes. */
-interface Alarm {
-  cover: Cover;
-  readonly entries: Set<Entry>;
-  registered?: { name: string; schedule: string; cover: Cover; controller: AbortController };
-  /** How many calls of its handler are going. */
-  ringing: number;
+/** Tasks that are to share a job. */
+interface Group {
+  readonly cover: Cover;
+  readonly tasks: ScheduledTask[];
 }
 
-/** Deno takes about 100 jobs in a process, and Deploy's free plan takes 10. */
-const MAX_ALARMS = 10;
-/** How early or late, by this machine's clock, a handler may be called for its minute. */
-const MAX_EARLY = 1000;
-const MAX_LATE = 5 * MINUTE;
-/** How long Deno may need, after a handler returns, to be ready for the next minute's alarm. */
+/**
+ * Deploy's free plan takes 10 jobs, and a job there can't be changed or removed. So the tenth is
+ * kept for "* * * * *", which can wake whatever task is added later.
+ */
+const MAX_NARROW_JOBS = 9;
+const EVERY_MINUTE_SCHEDULE = "* * * * *";
+/** Learning a zone's clock changes takes 10 ms. Tasks in further zones are woken every minute. */
+const MAX_ZONES = 16;
+/** How long Deno may need, after a handler returns, to be ready for the next minute's call. */
 const REARM_TIME = 50;
+/** How long the jobs on Deploy stay open for a new `start`, before they let the process exit. */
+const RESTART_TIME = 3000;
+/** The minutes between the calls in which Deploy looks for slots to recover. */
+const RECOVERY_STEPS = [60, 30, 15, 10, 5, 2];
 
-const namesInUse = new Set<string>();
+const jobsByCron = new WeakMap<DenoCron, CronJobs>();
 
-/** `Deno.cron`, where there is one. */
-export function denoCron(): DenoCron | undefined {
-  return (globalThis as { Deno?: { cron?: DenoCron } }).Deno?.cron;
+/** The jobs of this process, where there is a `Deno.cron`. */
+export function cronJobs(): CronJobs | undefined {
+  const cron = (globalThis as { Deno?: { cron?: DenoCron } }).Deno?.cron;
+  if (cron && !jobsByCron.has(cron)) jobsByCron.set(cron, new CronJobs(cron));
+  return cron && jobsByCron.get(cron);
 }
 
-/** The Deno.cron jobs of one scheduler, from a `start` to the next `stop`. */
-export class Alarms {
-  /** What the timer does for the tasks between their alarms. */
-  readonly timerScope: TimerScope;
+/** Shares out the tasks of all schedulers among at most ten jobs. */
+export class CronJobs {
   readonly #cron: DenoCron;
-  readonly #timetable: Timetable;
-  readonly #logger: Logger;
-  readonly #alarms = new Set<Alarm>();
-  readonly #alarmBySlots = new WeakMap<Slots, Alarm>();
+  /** By schedule. */
+  readonly #jobs = new Map<string, Job>();
+  readonly #schedulers = new Set<object>();
+  #cancelClosing: (() => void) | undefined;
 
-  constructor(cron: DenoCron, timetable: Timetable, logger: Logger, { asked }: { asked: boolean }) {
-    // Deploy runs many instances and calls the handler in one, so the others must not act by
-    // themselves. Elsewhere the minute of `start()` has no alarm left, and where Deno.cron was not
-    // asked for, turning it on should not break fake timers or the noticing of a suspend.
-    if (optionalEnv("DENO_DEPLOYMENT_ID")) this.timerScope = "none";
-    else this.timerScope = asked ? "this minute" : "all";
+  constructor(cron: DenoCron) {
     this.#cron = cron;
-    this.#timetable = timetable;
-    this.#logger = logger;
   }
 
-  /** Registers alarms for the entries, and sets the `backend` that each ends up with. */
-  add(entries: Entry[]): void {
-    const newcomers = new Map<Alarm, Entry[]>();
-    for (const entry of entries) {
-      const alarm = this.#alarmFor(entry.runner.slots);
-      alarm.entries.add(entry);
-      entry.backend = "deno";
-      entry.inHandler = alarm.ringing > 0;
-      if (!newcomers.has(alarm)) newcomers.set(alarm, []);
-      newcomers.get(alarm)?.push(entry);
+  get onDeploy(): boolean {
+    return Boolean(optionalEnv("DENO_DEPLOYMENT_ID"));
+  }
+
+  /** A scheduler has started. */
+  join(scheduler: object): void {
+    this.#schedulers.add(scheduler);
+    this.#cancelClosing?.();
+  }
+
+  /** A scheduler has stopped, and has removed its tasks. */
+  leave(scheduler: object): void {
+    this.#schedulers.delete(scheduler);
+    const open = [...this.#jobs.values()].filter((job) => job.keepsProcessAlive);
+    if (this.#schedulers.size > 0 || open.length === 0) return;
+    const close = (): void => open.forEach((job) => job.keepsProcessAlive && job.close());
+    this.#cancelClosing = after(RESTART_TIME, close, { keepAlive: false });
+  }
+
+  /** Finds or registers a job for each task, and sets the `backend` that each ends up with. */
+  add(tasks: ScheduledTask[]): void {
+    // A call does not say which minute it is for, so the fewer minutes a task's job has, the later
+    // a call can be and still be understood. Tasks with different minutes share only if they must.
+    const homeless: Group[] = [];
+    for (const [schedule, group] of groupByCover(tasks, this.onDeploy)) {
+      if (this.#jobs.has(schedule) || schedule === EVERY_MINUTE_SCHEDULE) this.#place(group);
+      else homeless.push(group);
     }
-    for (const [alarm, added] of newcomers) {
-      try {
-        this.#register(alarm);
-      } catch (error) {
-        alarm.cover = alarm.registered?.cover ?? alarm.cover;
-        for (const entry of added) {
-          this.#alarmBySlots.delete(entry.runner.slots);
-          this.remove(entry);
-          entry.backend = "timer";
-          log(
-            this.#logger,
-            "error",
-            `${entry.runner.label} uses a timer, as Deno.cron refused`,
-            error,
-          );
-        }
-      }
+    const room = MAX_NARROW_JOBS - this.#jobs.size + Number(this.#jobs.has(EVERY_MINUTE_SCHEDULE));
+    if (room > 0) return mergeDownTo(room, homeless).forEach((group) => this.#place(group));
+    for (const { cover, tasks } of homeless) this.#place({ cover: this.#narrowest(cover), tasks });
+  }
+
+  remove(task: ScheduledTask): void {
+    for (const [schedule, job] of this.#jobs) {
+      if (!job.remove(task) || job.tasks.size > 0 || this.onDeploy) continue;
+      job.close();
+      this.#jobs.delete(schedule);
     }
   }
 
-  remove(entry: Entry): void {
-    for (const alarm of this.#alarms) {
-      if (!alarm.entries.delete(entry) || alarm.entries.size > 0) continue;
-      // Deploy would take no new job in its place, should the task come back.
-      if (this.timerScope === "none" && alarm.registered) continue;
-      unregister(alarm);
-      this.#alarms.delete(alarm);
+  /** The cover of the job that has all these minutes and the fewest others. */
+  #narrowest(needed: Cover): Cover {
+    let best = EVERY_MINUTE;
+    for (const { cover } of this.#jobs.values()) {
+      const size = wakeUps(cover);
+      if (size < wakeUps(best) && wakeUps(merge(cover, needed)) === size) best = cover;
     }
-  }
-
-  close(): void {
-    for (const alarm of this.#alarms) {
-      unregister(alarm);
-      alarm.entries.clear();
-    }
-    this.#alarms.clear();
-  }
-
-  /** The alarm that can take on these slots for the fewest added wake-ups. */
-  #alarmFor(slots: Slots): Alarm {
-    const known = this.#alarmBySlots.get(slots);
-    if (known && this.#alarms.has(known)) return known;
-    const cover = utcCover(slots, Date.now());
-    let best: Alarm = { cover, entries: new Set(), ringing: 0 };
-    let leastAdded = Infinity;
-    for (const alarm of this.#alarms) {
-      const added = wakeUps(merge(alarm.cover, cover)) - wakeUps(alarm.cover);
-      // While there is room, share only an alarm that needs no change.
-      if (added >= leastAdded || (added > 0 && this.#alarms.size < MAX_ALARMS)) continue;
-      [best, leastAdded] = [alarm, added];
-    }
-    best.cover = merge(best.cover, cover);
-    this.#alarms.add(best);
-    this.#alarmBySlots.set(slots, best);
     return best;
   }
 
-  #register(alarm: Alarm): void {
-    const { cover } = alarm;
+  #place({ cover, tasks }: Group): void {
     const schedule = toDenoCron(cover);
-    if (alarm.registered?.schedule === schedule) return;
-    const [first] = alarm.entries;
-    const name = jobName(first?.runner.name ?? "");
+    const job = this.#jobs.get(schedule) ?? new Job(this.#cron, this.#nameFor(tasks[0]), cover);
+    if (job.add(tasks)) this.#jobs.set(schedule, job);
+  }
+
+  /** A name that Deno takes. Deploy calls jobs by name, so all instances must arrive at the same. */
+  #nameFor({ core }: ScheduledTask): string {
+    const taken = [...this.#jobs.values()].map((job) => job.name);
+    const base = `waggle ${core.name.replace(/[^\w -]+/g, "_").slice(0, 48)}`.trim();
+    let name = base;
+    for (let count = 2; taken.includes(name); count++) name = `${base} ${count}`;
+    return name;
+  }
+}
+
+/** The tasks by the schedule that each would have for itself. */
+function groupByCover(tasks: ScheduledTask[], onDeploy: boolean): Map<string, Group> {
+  const now = Date.now();
+  const groups = new Map<string, Group>();
+  const covers = new Map<Slots, Cover>();
+  const zones = new Set<TimeZone>();
+  for (const task of tasks) {
+    const { slots, recover } = task.core;
+    if (zones.size < MAX_ZONES) zones.add(slots.zone);
+    let cover = covers.get(slots) ?? (zones.has(slots.zone) ? utcCover(slots, now) : EVERY_MINUTE);
+    covers.set(slots, cover);
+    // Deploy has no timers, so only a call can wake an instance to recover a slot.
+    if (onDeploy && recover !== undefined) {
+      const step = RECOVERY_STEPS.find((minutes) => minutes * MINUTE <= recover / 6) ?? 1;
+      cover = merge(cover, intervalCover(step * MINUTE));
+    }
+    const schedule = toDenoCron(cover);
+    if (!groups.has(schedule)) groups.set(schedule, { cover, tasks: [] });
+    groups.get(schedule)?.tasks.push(task);
+  }
+  return groups;
+}
+
+/** Merges groups until `count` are left, each time the two of which the rarer gains least. */
+function mergeDownTo(count: number, groups: Group[]): Group[] {
+  const kept: Group[] = [];
+  for (const group of groups) {
+    if (kept.push(group) <= count) continue;
+    const sizes = kept.map(({ cover }) => wakeUps(cover));
+    let best = { cost: Infinity, a: 0, b: 1 };
+    for (let a = 0; a < count; a++) {
+      for (let b = a + 1; b <= count; b++) {
+        const cost = wakeUps(merge(kept[a].cover, kept[b].cover)) - Math.min(sizes[a], sizes[b]);
+        if (cost < best.cost) best = { cost, a, b };
+      }
+    }
+    const [{ cover, tasks }] = kept.splice(best.b, 1);
+    const into = kept[best.a];
+    kept[best.a] = { cover: merge(into.cover, cover), tasks: into.tasks.concat(tasks) };
+  }
+  return kept;
+}
+
+/** One Deno.cron job, and the tasks that it wakes. */
+class Job {
+  readonly name: string;
+  readonly cover: Cover;
+  readonly tasks = new Set<ScheduledTask>();
+  /** Deno's promise for a job is pending for as long as the job holds the process open. */
+  keepsProcessAlive = false;
+  readonly #cron: DenoCron;
+  #registration: AbortController | undefined;
+  /** Ends the handler's wait for a slot when a task leaves. */
+  #wait = new AbortController();
+  #callsGoing = 0;
+  /** The latest minute for which this process was called. */
+  #called = -Infinity;
+  /** The minute before that one, if it is the only one for which no call is known. */
+  #passedOver: number | undefined;
+
+  constructor(cron: DenoCron, name: string, cover: Cover) {
+    this.#cron = cron;
+    this.name = name;
+    this.cover = cover;
+  }
+
+  /** Takes on the tasks, and tells whether Deno.cron has the job. */
+  add(tasks: ScheduledTask[]): boolean {
+    try {
+      this.#registration ??= this.#register();
+    } catch (error) {
+      for (const { logger, core } of tasks) {
+        log(logger, "error", `${core.label} uses a timer, as Deno.cron refused`, error);
+      }
+      return false;
+    }
+    for (const task of tasks) {
+      this.tasks.add(task);
+      task.backend = "deno";
+      task.inHandler = this.#callsGoing > 0;
+    }
+    return true;
+  }
+
+  remove(task: ScheduledTask): boolean {
+    if (!this.tasks.delete(task)) return false;
+    if (this.#callsGoing > 0) {
+      this.#wait.abort();
+      this.#wait = new AbortController();
+    }
+    return true;
+  }
+
+  close(): void {
+    this.#registration?.abort();
+  }
+
+  #register(): AbortController {
     const controller = new AbortController();
     const { signal } = controller;
     // Tasks have their own `retry`: Deno must not add five more.
-    const job = this.#cron(
-      name,
-      schedule,
-      { backoffSchedule: [], signal },
-      () => this.#ring(alarm, signal),
-    );
-    Promise.resolve(job).catch((error) => {
-      if (!signal.aborted) log(this.#logger, "error", `Deno.cron gave up the job "${name}"`, error);
+    const options = { backoffSchedule: [], signal };
+    const job = this.#cron(this.name, toDenoCron(this.cover), options, () => this.#handle());
+    this.keepsProcessAlive = true;
+    void Promise.resolve(job).catch((error) => {
+      const text = `Deno.cron gave up the job "${this.name}"`;
+      const loggers = new Set([...this.tasks].map((task) => task.logger));
+      if (!signal.aborted) { for (const logger of loggers) log(logger, "error", text, error); }
+    }).then(() => {
+      this.keepsProcessAlive = false;
+      // Only now is it certain that closing removed the job, and that its name is free again.
+      if (!signal.aborted) return;
+      this.#registration = undefined;
+      if (this.tasks.size > 0) this.add([...this.tasks]);
     });
-    unregister(alarm);
-    namesInUse.add(name);
-    alarm.registered = { name, schedule, cover, controller };
+    return controller;
   }
 
   /** The handler. It waits for its minute's work, as Deploy may stop the instance afterwards. */
-  async #ring(alarm: Alarm, signal: AbortSignal): Promise<void> {
-    if (signal.aborted) return;
-    const minute = minuteRungFor(alarm.cover);
-    alarm.ringing++;
-    for (const entry of alarm.entries) entry.wake(minute);
-    this.#timetable.fireDue();
+  async #handle(): Promise<void> {
+    const minute = this.#minuteCalledFor(Date.now());
+    // A second call for one minute shows that one of the two was a late call for an earlier one.
+    const late = minute === this.#called ? this.#passedOver : undefined;
+    this.#noteCall(minute);
+    this.#callsGoing++;
+    const served = new Set(this.tasks);
+    for (const task of served) task.wake(minute);
+    if (late !== undefined) { for (const task of served) task.wakeLate(late); }
 
     while (true) {
-      const entries = [...alarm.entries];
-      const runs = entries.flatMap((entry) => [...entry.runs].filter((run) => !run.isDecided));
-      if (runs.length > 0) {
-        await Promise.all(runs.map((run) => run.decided));
+      const tasks = [...this.tasks];
+      for (const task of tasks) served.add(task);
+      for (const timetable of new Set(tasks.map((task) => task.timetable))) timetable.fireDue();
+      const work = [...served].flatMap((task) => task.work());
+      if (work.length > 0) {
+        await Promise.all(work);
         continue;
       }
-      // Deno skips the alarms that fall due while a handler is going, so this one serves them too.
+      // Deno skips the calls that fall due while a handler is going, so this one serves them too.
       const end = Math.max(minute, startOfMinute(Date.now() + REARM_TIME)) + MINUTE;
-      const next = entries.reduce(
-        (first, entry) => Math.min(first, entry.nextSlot() ?? first),
-        end,
-      );
-      if (next >= end || signal.aborted) break;
-      await sleep(Math.min(next - Date.now(), MINUTE), signal).catch(() => {});
-      this.#timetable.fireDue();
+      const next = tasks.reduce((first, task) => Math.min(first, task.nextSlot() ?? first), end);
+      if (next >= end) break;
+      await sleep(Math.min(next - Date.now(), MINUTE), this.#wait.signal).catch(() => {});
     }
-    if (--alarm.ringing === 0) {
-      for (const entry of alarm.entries) entry.sleep();
-    }
+    if (--this.#callsGoing === 0) { for (const task of this.tasks) task.sleep(); }
+
+    // Deploy's dashboard shows whether the handler threw.
+    const failures = [...served].flatMap((task) => task.failure ?? []);
+    for (const task of served) task.failure = undefined;
+    if (failures.length === 0) return;
+    const errors = failures.map(({ error, message }) => error ?? new Error(message));
+    throw new AggregateError(errors, failures.map(({ message }) => message).join("; "));
   }
-}
 
-function unregister(alarm: Alarm): void {
-  if (!alarm.registered) return;
-  alarm.registered.controller.abort();
-  namesInUse.delete(alarm.registered.name);
-}
-
-/** A name that Deno takes. Deploy calls jobs by name, so all instances must arrive at the same. */
-function jobName(taskName: string): string {
-  const base = `waggle ${taskName.replace(/[^\w -]+/g, "_").slice(0, 48)}`.trim();
-  let name = base;
-  for (let count = 2; namesInUse.has(name); count++) name = `${base} ${count}`;
-  return name;
-}
-
-/** A handler is not told its minute, and a cold start may have used it up. */
-function minuteRungFor(cover: Cover): number {
-  const now = Date.now();
-  for (let minute = startOfMinute(now + MAX_EARLY); minute >= now - MAX_LATE; minute -= MINUTE) {
-    if (holds(cover, minute)) return minute;
+  /** The job's latest minute, however long ago, unless its next one is so near that this is early. */
+  #minuteCalledFor(now: number): number {
+    const latest = nearestMinute(this.cover, startOfMinute(now), -1);
+    const next = nearestMinute(this.cover, startOfMinute(now) + MINUTE, 1);
+    // Calls are late more often than early, unless the latest minute has had its call.
+    const earliest = Math.min((next - latest) / (latest === this.#called ? 2 : 6), MINUTE);
+    return next - now <= earliest ? next : latest;
   }
-  return startOfMinute(now);
+
+  #noteCall(minute: number): void {
+    const before = (time: number): number => nearestMinute(this.cover, time - MINUTE, -1);
+    const previous = before(minute);
+    const isOnlyGap = this.#called === -Infinity || this.#called === before(previous);
+    this.#passedOver = isOnlyGap ? previous : undefined;
+    this.#called = minute;
+  }
 }

@@ -2,7 +2,8 @@ import assert from "node:assert/strict";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
 import { start } from "../_tools/programs.ts";
-import { Scheduler } from "./mod.ts";
+import { MemoryCache } from "../cache/mod.ts";
+import { Scheduler, Task } from "./mod.ts";
 import { fakeDenoCron } from "./testdata/fake_deno_cron.ts";
 import { fakeTime, NOON, recorded, started } from "./testdata/fake_time.ts";
 
@@ -45,7 +46,7 @@ Deno.test("the same tasks run at the same instants on timers, Deno.cron and Depl
     const scheduler = started(tasks, { backend });
     await cron.pass(clock, 36 * HOUR);
     await scheduler.stop();
-    assert.deepEqual([cron.jobs.size, clock.countTimers()], [0, 0]);
+    assert.deepEqual([cron.jobs.size, clock.countTimers()], [deploy ? 5 : 0, 0]);
     const used = backend === "timer" ? "timer" : "deno";
     assert.ok(tasks.every((task) => task.starts.length >= 3 && task.status().backend === used));
     results.push(tasks.map(({ slots, starts }) => ({ slots, starts })));
@@ -133,8 +134,9 @@ Deno.test("more than 100 tasks share ten jobs, whether added before or after sta
     tasks.forEach((task, index) =>
       assert.deepEqual(task.starts, [index % 11 * 3600 + index * 7 % 60 * 60 + 5])
     );
-    assert.equal(cron.jobs.size, 10);
-    assert.ok(cron.wakeUps <= 3 * 150, `${cron.wakeUps} wake-ups`);
+    // Tasks that come one by one, when no job can be changed, need the job for every minute.
+    assert.equal(cron.jobs.size, addedFirst ? 9 : 10);
+    if (addedFirst) assert.ok(cron.wakeUps <= 3 * 150, `${cron.wakeUps} wake-ups`);
     for (const task of tasks) scheduler.remove(task.name);
   }
 });
@@ -149,7 +151,7 @@ Deno.test("a job goes with its last task", async () => {
 });
 
 Deno.test("on Deploy a cold start runs the slot that it was started for, to its end", async () => {
-  for (const delay of [-300, 800, 70_000]) {
+  for (const delay of [-300, 800, 70_000, 20 * MINUTE, 5 * HOUR]) {
     using clock = fakeTime(NOON + delay);
     using cron = fakeDenoCron({ deploy: true });
     const task = recorded("0 0 12 * * *", { takes: 5000 });
@@ -166,12 +168,13 @@ Deno.test("on Deploy an instance leaves alone the slots for which it was not cal
   using clock = fakeTime();
   using cron = fakeDenoCron({ deploy: true });
   const task = recorded("0 0 9 * * *", { timeZone: "Europe/Berlin" });
-  await using _scheduler = started([task], AUTO);
+  await using scheduler = started([task], AUTO);
   // Another instance ran the slot of the next day. This one gets the alarm that is for summer time.
   await clock.tickAsync(43 * HOUR);
   await cron.jobs.get("waggle job").handler();
   assert.deepEqual(task.starts, []);
   assert.deepEqual(task.status().next, new Date(NOON + 44 * HOUR));
+  assert.match(scheduler.lines[0], /^warn: .*missed 1 .*no call .*2027-01-05T08:00/);
 });
 
 Deno.test("an alarm does not run a paused task, or a slot from before it was resumed", async () => {
@@ -197,6 +200,129 @@ Deno.test("a task that Deno.cron refuses runs on the timer, and says so", async 
   await cron.pass(clock, HOUR);
   assert.deepEqual([late.starts, late.status().backend], [[3600], "timer"]);
   assert.match(scheduler.lines[0], /^error: Task "late" uses a timer.*Too many crons/);
+});
+
+/** Tasks that take up every job but the one for every minute. */
+const fillers = () =>
+  Array.from({ length: 9 }, (_, hour) => recorded(`0 7 ${hour} * * *`, { name: `filler ${hour}` }));
+
+Deno.test("a call that is late or early runs its slot, also beside an every-minute task", async () => {
+  for (const cold of [true, false]) {
+    for (const delay of [-20_000, -3000, 61_000, 10 * MINUTE, 3 * HOUR]) {
+      using clock = fakeTime(cold ? NOON + delay : NOON - HOUR);
+      using cron = fakeDenoCron({ deploy: true });
+      const tasks = [recorded("0 12 * * *"), recorded(new Date(NOON), { name: "once" })];
+      await using _scheduler = started([recorded("* * * * *", { name: "often" }), ...tasks], AUTO);
+      await clock.tickAsync(NOON + delay - clock.now);
+      cron.call(NOON);
+      await clock.tickAsync(30_000);
+      for (const { slots, starts } of tasks) {
+        assert.deepEqual([slots, starts], [[0], [Math.max(delay, 0) / 1000]], `${delay}`);
+      }
+    }
+  }
+});
+
+Deno.test("on a shared job, a slot is logged as missed, and runs when its call does come", async () => {
+  for (const cold of [true, false]) {
+    using clock = fakeTime(cold ? NOON + MINUTE : NOON - 2 * MINUTE);
+    using cron = fakeDenoCron({ deploy: true });
+    await using scheduler = started(fillers(), AUTO);
+    const task = recorded("0 12 * * *");
+    scheduler.add(task);
+    if (!cold) await cron.pass(clock, MINUTE);
+    await clock.tickAsync(NOON + MINUTE - clock.now);
+    await cron.call(NOON + MINUTE);
+    assert.deepEqual([task.slots, task.status().missed], [[], 1]);
+    assert.match(scheduler.lines[0], /^warn: Task "job" missed 1 /);
+    await clock.tickAsync(1000);
+    await cron.call(NOON);
+    await cron.call(NOON);
+    assert.deepEqual(task.starts, [61]);
+  }
+});
+
+Deno.test("with a coordinator, a late call on a shared job runs what no instance has", async () => {
+  for (const takenElsewhere of [false, true]) {
+    using clock = fakeTime(NOON - 1000);
+    using cron = fakeDenoCron({ deploy: true });
+    await using coordinator = new MemoryCache();
+    const pair = () => [recorded("0 12 * * *"), recorded("* * * * *", { name: "often" })];
+    const [task, often] = pair();
+    await using scheduler = started(fillers(), { ...AUTO, coordinator });
+    scheduler.add(task);
+    scheduler.add(often);
+    const other = started(takenElsewhere ? pair() : [], { coordinator });
+    await clock.tickAsync(2000);
+    await other.stop();
+    await clock.tickAsync(MINUTE);
+    await cron.call(NOON);
+    assert.deepEqual([task.slots, often.slots], [takenElsewhere ? [] : [0], [60]]);
+    const missed = takenElsewhere ? 0 : 1;
+    assert.deepEqual([often.status().missed, scheduler.lines.length], [missed, missed]);
+  }
+});
+
+Deno.test("schedulers share ten jobs on Deploy, however often they stop and start", async () => {
+  using clock = fakeTime(NOON - 1);
+  using cron = fakeDenoCron({ deploy: true });
+  const schedulers = [1, 2, 3].map(() => started([], AUTO));
+  for (const [index, scheduler] of schedulers.entries()) {
+    for (let minute = 0; minute < 13; minute++) {
+      scheduler.add(recorded(`${index * 13 + minute} * * * *`, { name: `task ${minute}` }));
+    }
+  }
+  for (let hour = 0; hour < 3; hour++) {
+    await cron.pass(clock, 50 * MINUTE);
+    await Promise.all(schedulers.map((scheduler) => scheduler.stop()));
+    await cron.pass(clock, 10 * MINUTE);
+    for (const scheduler of schedulers) scheduler.start();
+  }
+  for (const scheduler of schedulers) {
+    await scheduler.stop();
+    assert.deepEqual(scheduler.lines, []);
+    for (const { backend, runs } of scheduler.status().tasks) {
+      assert.deepEqual([backend, runs], ["deno", 3]);
+    }
+  }
+  assert.equal(cron.jobs.size, 10);
+});
+
+Deno.test("a task that fails fails its execution, once the others have finished", async () => {
+  for (const [options, deploy] of [[AUTO, true], [AUTO, false], [DENO, false]]) {
+    using clock = fakeTime(NOON - 1);
+    using cron = fakeDenoCron({ deploy });
+    const flaky = new Task("flaky", "* * * * *", ({ scheduledAt, attempt }) => {
+      if (+scheduledAt === NOON || attempt === 1) throw new Error("no stock");
+    }, { retry: { attempts: 2 } });
+    await using _scheduler = started([flaky, recorded("* * * * *", { takes: 5000 })], options);
+    await cron.pass(clock, 4000);
+    assert.deepEqual(cron.failures, []);
+    await cron.pass(clock, 2 * MINUTE + 2000);
+    assert.deepEqual(cron.failures, ['Task "flaky" failed: no stock']);
+  }
+});
+
+Deno.test("on Deploy a later call recovers the run of an instance that died", async () => {
+  // The first instance is started by the call itself, so it begins after the slot.
+  using clock = fakeTime(NOON + 800);
+  await using coordinator = new MemoryCache();
+  const options = { recover: "6h", takes: 5000 };
+  {
+    using cron = fakeDenoCron({ deploy: true });
+    const dying = started([recorded("0 12 4 * *", options)], { ...AUTO, coordinator });
+    cron.call(NOON);
+    await clock.tickAsync(1000);
+    await dying.stop({ timeout: 0, signal: AbortSignal.abort() });
+  }
+  using cron = fakeDenoCron({ deploy: true });
+  const task = recorded("0 12 4 * *", options);
+  await using _scheduler = started([task], { ...AUTO, coordinator });
+  await clock.tickAsync(HOUR - 1800);
+  assert.deepEqual([task.slots, clock.countTimers() <= 1], [[], true], "only a call runs tasks");
+  const returnedAt = cron.call(NOON + HOUR).then(() => clock.now - NOON);
+  await cron.pass(clock, 7 * HOUR);
+  assert.deepEqual([task.slots, task.status().recovered, await returnedAt], [[0], 1, HOUR + 5000]);
 });
 
 Deno.test("with no permission, a process starts, stops, starts again and exits", async () => {

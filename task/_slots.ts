@@ -1,29 +1,17 @@
-// The instants ("slots") at which a spec is due, in milliseconds since the epoch.
-import { toMilliseconds } from "../_internal/duration.ts";
-import { type Fields, invalidSpec, parseFields } from "./_fields.ts";
-import { stretches, type TimeZone, timeZone } from "./_time_zone.ts";
-import { DAY, WallClock } from "./_wall_clock.ts";
-import { TaskError } from "./error.ts";
+// The instants ("slots") at which a schedule is due, in milliseconds since the epoch.
+import { DAY, WallClock } from "./_calendar.ts";
+import type { Fields } from "./_fields.ts";
+import { stretches, type TimeZone } from "./_time_zone.ts";
 
-export type Slots = CronSlots | IntervalSlots;
+/** Each kind's `next` gives Infinity after the last slot. */
+export type Slots = CronSlots | IntervalSlots | BoundedSlots;
 
-const MAX_SPEC_LENGTH = 1000;
-const MAX_INTERVAL = 36_500 * DAY * 1000;
-const MAX_REMEMBERED = 1000;
+/** The last millisecond that a `Date` can hold. */
+export const LAST_TIME = 8.64e15;
 /** Longer than any jump of a clock, the largest being a whole day. */
 const REACH = DAY + 2 * 3600;
 /** Where the search gives up, for a line whose only times are skipped by a clock change. */
 const NEVER = 400 * 365 * DAY;
-
-const DESCRIPTORS = new Map([
-  ["@hourly", "0 0 * * * *"],
-  ["@daily", "0 0 0 * * *"],
-  ["@midnight", "0 0 0 * * *"],
-  ["@weekly", "0 0 0 * * 0"],
-  ["@monthly", "0 0 0 1 * *"],
-  ["@yearly", "0 0 0 1 1 *"],
-  ["@annually", "0 0 0 1 1 *"],
-]);
 
 /** The slots of `@every`: the multiples of an interval. */
 export class IntervalSlots {
@@ -61,7 +49,8 @@ export class CronSlots {
   /** The first slot that is later than `from`. */
   next(from: number): number {
     let instant = Math.floor(from / 1000) + 1;
-    for (const limit = instant + NEVER; instant < limit;) {
+    const limit = this.fields.years ? Infinity : instant + NEVER;
+    while (instant < limit) {
       const candidate = this.#firstAtSameOffset(instant);
       const horizon = Math.min(candidate, instant + REACH);
       const change = this.zone.changeBetween(instant, horizon);
@@ -69,7 +58,7 @@ export class CronSlots {
       // A change that is far from both ends can't bring a slot between them: leap over those.
       instant = change ? change.at : Math.max(horizon, candidate - REACH);
     }
-    return instant * 1000;
+    return Infinity;
   }
 
   /** How many slots are later than `from` and no later than `to`. */
@@ -101,10 +90,48 @@ export class CronSlots {
   }
 }
 
-/** The last slot that is no later than `now`. */
+/** The slots of another schedule from `start` to `end`, both included. */
+export class BoundedSlots {
+  readonly all: Slots;
+  readonly start: number;
+  readonly end: number;
+  readonly zone: TimeZone;
+
+  constructor(all: Slots, start: number, end: number) {
+    this.all = all;
+    this.start = start;
+    this.end = end;
+    this.zone = all.zone;
+  }
+
+  /** The first slot that is later than `from`. */
+  next(from: number): number {
+    const slot = from < this.end ? this.all.next(Math.max(from, this.start - 1)) : Infinity;
+    return slot <= this.end ? slot : Infinity;
+  }
+
+  /** How many slots are later than `from` and no later than `to`. */
+  count(from: number, to: number): number {
+    const [after, until] = [Math.max(from, this.start - 1), Math.min(to, this.end)];
+    return after < until ? this.all.count(after, until) : 0;
+  }
+}
+
+/** A schedule with one slot. */
+export function oneSlot(time: number, zone: TimeZone): Slots {
+  return new BoundedSlots(new IntervalSlots(1, zone), time, time);
+}
+
+/** The slot of a schedule that was given as a date. */
+export function onlySlot(slots: Slots): number | undefined {
+  if (!(slots instanceof BoundedSlots)) return undefined;
+  return slots.start === slots.end ? slots.start : onlySlot(slots.all);
+}
+
+/** The last slot that is no later than `now`, or -Infinity if there is none. */
 export function latestSlot(slots: Slots, now: number): number {
   let span = 1000;
-  while (slots.next(now - span) > now) span *= 2;
+  for (; slots.next(now - span) > now; span *= 2) if (span > LAST_TIME / 8) return -Infinity;
   // The slot is the earliest time whose next slot lies after `now`.
   let low = now - span;
   let high = now;
@@ -114,61 +141,4 @@ export function latestSlot(slots: Slots, now: number): number {
     else low = middle;
   }
   return high;
-}
-
-// Slots never change, so thousands of tasks with one spec can share them.
-const remembered = new Map<string, Slots>();
-
-/** Reads any spec. Throws a `TaskError` if it is wrong or can never be due. */
-export function parseSlots(spec: string, zoneName: string | undefined): Slots {
-  if (typeof spec !== "string") {
-    throw new TaskError("invalid_spec", 'A schedule must be text, such as "0 30 9 * * MON-FRI"');
-  }
-  if (spec.length > MAX_SPEC_LENGTH) {
-    throw invalidSpec(spec, `it is longer than ${MAX_SPEC_LENGTH} characters`);
-  }
-  const zone = timeZone(zoneName);
-  const key = `${zone.name} ${spec}`;
-  let slots = remembered.get(key);
-  if (slots?.zone !== zone) {
-    slots = readSpec(spec.trim(), zone);
-    if (remembered.size >= MAX_REMEMBERED) remembered.clear();
-    remembered.set(key, slots);
-  }
-  return slots;
-}
-
-function readSpec(spec: string, zone: TimeZone): Slots {
-  if (/^@every(\s|$)/i.test(spec)) return new IntervalSlots(readInterval(spec), zone);
-  const line = spec.startsWith("@") ? DESCRIPTORS.get(spec.toLowerCase()) : spec;
-  if (line === undefined) {
-    throw invalidSpec(spec, `use one of ${[...DESCRIPTORS.keys()].join(", ")} or "@every 90s"`);
-  }
-  const slots = new CronSlots(parseFields(line), zone);
-  if (slots.clock.calendar.isEmpty()) throw invalidSpec(spec, whyNeverDue(slots.fields));
-  const now = Date.now();
-  if (slots.next(now) - now >= NEVER * 1000) {
-    throw invalidSpec(spec, `it is never due. The clocks of ${zone.name} skip all of its times.`);
-  }
-  return slots;
-}
-
-function readInterval(spec: string): number {
-  // A bare number would be milliseconds, where its writer probably means seconds.
-  const interval = /[a-z]$/.test(spec) ? toMilliseconds(spec.slice("@every".length)) : NaN;
-  if (Number.isInteger(interval) && interval >= 1 && interval <= MAX_INTERVAL) return interval;
-  throw invalidSpec(
-    spec,
-    '@every takes whole milliseconds from 1ms to 36500d, written with a unit: "90s", "1h30m"',
-  );
-}
-
-function whyNeverDue({ days, months }: Fields): string {
-  const longest = Math.max(
-    ...months.map((month) => new Date(Date.UTC(2000, month, 0)).getUTCDate()),
-  );
-  return days.every((day) => day > longest)
-    ? `it is never due. In month ${months.join(",")} the day of month field takes 1-${longest} ` +
-      "of its usual 1-31; L is the last day of any month."
-    : "it is never due. No date matches both the day of month and the day of week field.";
 }

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { latestSlot, parseSlots } from "./_slots.ts";
+import { latestSlot } from "./_slots.ts";
+import { readSchedule } from "./schedule.ts";
 import { CLOCK_CHANGES, cronLines } from "./testdata/specs.ts";
 
 const MINUTE = 60_000;
@@ -37,7 +38,7 @@ function bruteForce(line, minutes) {
 
 function slotsOf(line, timeZone) {
   try {
-    return parseSlots(line.spec, timeZone);
+    return readSchedule(line.spec, { timeZone }, "").slots;
   } catch (error) {
     assert.match(error.message, /never due/);
     fc.pre(false);

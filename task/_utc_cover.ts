@@ -1,148 +1,252 @@
 // Works out a five-field UTC schedule that holds every minute in which a task can be due.
-import { Calendar, type DateFields, weekdayOf } from "./_calendar.ts";
-import { type CronSlots, IntervalSlots, type Slots } from "./_slots.ts";
-import { stretches } from "./_time_zone.ts";
-import { DAY } from "./_wall_clock.ts";
+import { Calendar, DAY, EVERY_SEVENTH_DAY, firstDayOf, monthOf, weekdayOf } from "./_calendar.ts";
+import { BoundedSlots, type CronSlots, IntervalSlots, onlySlot, type Slots } from "./_slots.ts";
+import { stretches, type TimeZone } from "./_time_zone.ts";
 
-const SIZES = { minutes: 60, hours: 24, days: 31, months: 12, weekdays: 7 };
-const FIELDS = ["minutes", "hours", "days", "months", "weekdays"] as const;
-type Field = keyof typeof SIZES;
-
-/** Minutes in UTC. A date is in it if `days` or `weekdays` has it; Sunday is weekday 0. */
-export type Cover = Record<Field, Set<number>>;
+/**
+ * Minutes in UTC, as masks whose bit 0 is a field's first value. A date is in the cover if `days`
+ * or `weekdays` has it. Minutes need two masks, since bit operations have only 32 bits.
+ */
+export interface Cover {
+  minutesTo29: number;
+  minutesFrom30: number;
+  hours: number;
+  days: number;
+  months: number;
+  weekdays: number;
+}
 
 export const MINUTE = 60_000;
-const WEEK = 7 * DAY * 1000;
+const HOUR = 60 * MINUTE;
+const WEEK = 7 * 24 * HOUR;
 /** Dates and weekdays repeat after 28 years, and with them the days on which clocks change. */
-const HORIZON = 28 * 366 * DAY;
+const YEARS_COVERED = 28;
+const WEEKDAYS = ["SUN", "MON", "TUE", "WED", "THU", "FRI", "SAT"];
+
+export const EVERY_MINUTE: Readonly<Cover> = {
+  minutesTo29: 2 ** 30 - 1,
+  minutesFrom30: 2 ** 30 - 1,
+  hours: 2 ** 24 - 1,
+  days: 2 ** 31 - 1,
+  months: 2 ** 12 - 1,
+  weekdays: 2 ** 7 - 1,
+};
 
 export function startOfMinute(time: number): number {
   return Math.floor(time / MINUTE) * MINUTE;
 }
 
-function coverOf(values: (field: Field) => Iterable<number>): Cover {
-  return {
-    minutes: new Set(values("minutes")),
-    hours: new Set(values("hours")),
-    days: new Set(values("days")),
-    months: new Set(values("months")),
-    weekdays: new Set(values("weekdays")),
-  };
+function emptyCover(): Cover {
+  return { minutesTo29: 0, minutesFrom30: 0, hours: 0, days: 0, months: 0, weekdays: 0 };
 }
 
-function isFull(cover: Cover, field: Field): boolean {
-  return cover[field].size === SIZES[field];
+function size(mask: number): number {
+  let count = 0;
+  for (; mask !== 0; mask &= mask - 1) count++;
+  return count;
 }
 
 /** The smallest cover that holds both. */
 export function merge(a: Cover, b: Cover): Cover {
-  return coverOf((field) => [...a[field], ...b[field]]);
+  const days = a.days | b.days;
+  const weekdays = a.weekdays | b.weekdays;
+  const everyDay = days === EVERY_MINUTE.days || weekdays === EVERY_MINUTE.weekdays;
+  return {
+    minutesTo29: a.minutesTo29 | b.minutesTo29,
+    minutesFrom30: a.minutesFrom30 | b.minutesFrom30,
+    hours: a.hours | b.hours,
+    days: everyDay ? EVERY_MINUTE.days : days,
+    months: a.months | b.months,
+    weekdays: everyDay ? EVERY_MINUTE.weekdays : weekdays,
+  };
 }
 
-/** Roughly how many minutes of a year the cover holds. */
-export function wakeUps({ minutes, hours, days, months, weekdays }: Cover): number {
-  const shareOfDays = 1 - (1 - days.size / 31) * (1 - weekdays.size / 7);
-  return minutes.size * hours.size * months.size * 30.5 * shareOfDays;
+/** Roughly how many minutes of a year the cover holds. It grows with each value that is added. */
+export function wakeUps(cover: Cover): number {
+  const shareOfDays = 1 - (1 - size(cover.days) / 31) * (1 - size(cover.weekdays) / 7);
+  const minutes = size(cover.minutesTo29) + size(cover.minutesFrom30);
+  return minutes * size(cover.hours) * size(cover.months) * 30.5 * shareOfDays;
 }
 
-/** Whether the cover holds the minute in which `time` lies. */
-export function holds(cover: Cover, time: number): boolean {
-  const date = new Date(time);
-  return cover.minutes.has(date.getUTCMinutes()) && cover.hours.has(date.getUTCHours()) &&
-    cover.months.has(date.getUTCMonth() + 1) &&
-    (cover.days.has(date.getUTCDate()) || cover.weekdays.has(date.getUTCDay()));
+/** The first minute of the cover from `minute` on, going forward (1) or back (-1). */
+export function nearestMinute(cover: Cover, minute: number, direction: 1 | -1): number {
+  const has = (mask: number, bit: number): boolean => (mask >> bit & 1) === 1;
+  while (true) {
+    const date = new Date(minute);
+    const inDay = has(cover.months, date.getUTCMonth()) &&
+      (has(cover.days, date.getUTCDate() - 1) || has(cover.weekdays, date.getUTCDay()));
+    const inHour = inDay && has(cover.hours, date.getUTCHours());
+    const value = date.getUTCMinutes();
+    if (inHour && has(value < 30 ? cover.minutesTo29 : cover.minutesFrom30, value % 30)) {
+      return minute;
+    }
+    const unit = inHour ? MINUTE : inDay ? HOUR : 24 * HOUR;
+    minute = Math.floor(minute / unit) * unit + (direction === 1 ? unit : -MINUTE);
+  }
 }
 
-/** The cover as Deno.cron reads it: Sunday is 1. Only lists, as Deno has its own idea of ranges. */
+/**
+ * The cover as Deno.cron reads it. Weekdays go by name, as Deno's docs disagree on Sunday's number,
+ * and there are only lists, as Deno has its own idea of ranges.
+ */
 export function toDenoCron(cover: Cover): string {
-  const everyDay = isFull(cover, "days") || isFull(cover, "weekdays");
-  return FIELDS.map((field) => {
-    const isDayField = field === "days" || field === "weekdays";
-    if (isFull(cover, field) || cover[field].size === 0 || (isDayField && everyDay)) return "*";
-    const values = [...cover[field]].sort((a, b) => a - b);
-    return values.map((value) => field === "weekdays" ? value + 1 : value).join(",");
-  }).join(" ");
+  const values = (mask: number, first: number): number[] => {
+    const found = [];
+    for (let bit = 0; mask >>> bit !== 0; bit++) if (mask >>> bit & 1) found.push(first + bit);
+    return found;
+  };
+  const field = (list: (number | string)[], all: number): string =>
+    list.length === all || list.length === 0 ? "*" : list.join(",");
+  return [
+    field([...values(cover.minutesTo29, 0), ...values(cover.minutesFrom30, 30)], 60),
+    field(values(cover.hours, 0), 24),
+    field(values(cover.days, 1), 31),
+    field(values(cover.months, 1), 12),
+    field(values(cover.weekdays, 0).map((weekday) => WEEKDAYS[weekday]), 7),
+  ].join(" ");
 }
 
-/** A cover of the slots in the 28 years that follow the first one after `now`. */
+/**
+ * A cover of the slots in the 28 years after `now`. It takes no notice of a year field, `startAt`
+ * or `endAt`: an instance that Deploy starts just after a task's last slot must still have its job.
+ */
 export function utcCover(slots: Slots, now: number): Cover {
+  const only = onlySlot(slots);
+  if (only !== undefined) {
+    const cover = emptyCover();
+    addInstant(cover, Math.floor(only / 1000));
+    return { ...cover, weekdays: 0 };
+  }
+  if (slots instanceof BoundedSlots) return utcCover(slots.all, now);
   if (slots instanceof IntervalSlots) return intervalCover(slots.interval);
   const { fields } = slots;
   // Where either day field may match, each is best covered by its own kind of field.
-  const parts = fields.eitherDay
-    ? [{ ...fields, weekdays: [] }, { ...fields, days: [], lastDay: false }]
-    : [fields];
-  // From a day earlier, since the alarm for the current minute may be yet to ring.
-  const start = Math.floor(now / 1000) - DAY;
-  const end = slots.next(now) / 1000 + HORIZON;
-  return parts.map((part) => cronCover(slots, part, start, end)).reduce(merge);
+  const calendars = fields.eitherDay
+    ? [{ ...fields, weekdays: [] }, { ...fields, days: [], daysFromEnd: [], workdays: [] }]
+      .map((part) => new Calendar(part))
+    : [slots.clock.calendar];
+  const cover = calendars.map((each) => cronCover(slots, each, now)).reduce(merge, emptyCover());
+  // Around 2100, which is no leap year, a rare date can stay away for longer than 28 years.
+  return cover.months === 0 ? EVERY_MINUTE : cover;
 }
 
-function intervalCover(interval: number): Cover {
+/** A cover of the multiples of `interval`. */
+export function intervalCover(interval: number): Cover {
   // Within a week, the multiples of the interval fall on the multiples of this divisor.
   let [step, rest] = [WEEK, interval];
   while (rest > 0) [step, rest] = [rest, step % rest];
-  const cover = coverOf(() => []);
-  for (let time = 0; time < WEEK; time += Math.max(step, MINUTE)) {
-    addTime(cover, time / 1000);
-    cover.weekdays.add(weekdayOf(Math.floor(time / 1000 / DAY)));
+  if (step <= MINUTE) return EVERY_MINUTE;
+  const cover = emptyCover();
+  for (let time = 0; time < WEEK; time += step) {
+    addTime(cover, Math.floor(time / 1000));
+    cover.weekdays |= 1 << weekdayOf(Math.floor(time / 1000 / DAY));
   }
-  return byWeekday(cover);
+  return merge(cover, { ...emptyCover(), months: EVERY_MINUTE.months });
 }
 
-/** The cover's times and weekdays, all year round. */
-function byWeekday(cover: Cover): Cover {
-  const months = Array.from({ length: 12 }, (_, index) => index + 1);
-  return { ...cover, days: new Set(), months: new Set(months) };
+/** The days of one month in which a zone's offset stays the same. */
+interface Period {
+  readonly month: number;
+  readonly days: number;
+  readonly offset: number;
 }
 
-function repeatsWeekly({ days, lastDay, months, weekdays, eitherDay }: DateFields): boolean {
-  const ignoresDate = days.length === 31 || (eitherDay && days.length === 0 && !lastDay);
-  return ignoresDate && months.length === 12 && weekdays.every(({ week }) => week === undefined);
+/** The covered years of a zone: the instants at which its clocks jump forward, and its periods. */
+interface Survey {
+  readonly year: number;
+  readonly jumps: number[];
+  readonly periods: Period[];
 }
 
-function cronCover(slots: CronSlots, dates: DateFields, start: number, end: number): Cover {
-  const cover = coverOf(() => []);
-  const calendar = new Calendar(dates);
-  if (calendar.isEmpty()) return cover;
-  const { hours, minutes } = slots.fields;
-  const times = hours.flatMap((hour) => minutes.map((minute) => hour * 3600 + minute * 60));
-  const ends = [Math.min(...times), Math.max(...times)];
-  const offsets = new Set<number>();
-  // Most schedules repeat weekly, and one week of each stretch then tells all.
-  const weekly = repeatsWeekly(dates);
+const surveys = new WeakMap<TimeZone, Survey>();
 
-  for (const stretch of stretches(slots.zone, start, end)) {
+function surveyOf(zone: TimeZone, now: number): Survey {
+  const year = new Date(now).getUTCFullYear();
+  let survey = surveys.get(zone);
+  if (survey?.year === year) return survey;
+  survey = { year, jumps: [], periods: [] };
+  const start = Date.UTC(year - 1, 11) / 1000;
+  let before = Infinity;
+  for (const stretch of stretches(zone, start, Date.UTC(year + YEARS_COVERED + 1, 1) / 1000)) {
     const { offset } = stretch;
-    const until = (weekly ? Math.min(stretch.end, stretch.start + 7 * DAY) : stretch.end) + offset;
-    let day = calendar.firstFrom(Math.floor((stretch.start + offset) / DAY));
-    for (; day * DAY < until; day = calendar.firstFrom(day + 1)) {
-      offsets.add(offset);
-      for (const time of ends) addDate(cover, day * DAY + time - offset);
-    }
-    // Times that a jump forward skips run at the jump itself.
-    if (slots.next(stretch.start * 1000 - 1) === stretch.start * 1000 && stretch.start !== start) {
-      addTime(cover, stretch.start);
-      addDate(cover, stretch.start);
+    if (offset > before) survey.jumps.push(stretch.start);
+    before = offset;
+    const firstDay = Math.floor((stretch.start + offset) / DAY);
+    const lastDay = Math.floor((stretch.end - 1 + offset) / DAY);
+    for (let month = monthOf(firstDay); firstDayOf(month) <= lastDay; month++) {
+      const from = Math.max(firstDay - firstDayOf(month), 0);
+      const to = Math.min(lastDay - firstDayOf(month), 30);
+      survey.periods.push({ month, offset, days: (-1 >>> 31 - to) & (-1 << from) });
     }
   }
-  for (const offset of offsets) for (const time of times) addTime(cover, time - offset);
+  surveys.set(zone, survey);
+  return survey;
+}
 
-  if (weekly) return byWeekday(cover);
+function cronCover(slots: CronSlots, calendar: Calendar, now: number): Cover {
+  const cover = emptyCover();
+  const { hours, minutes } = slots.fields;
+  const earliest = hours[0] * 3600 + minutes[0] * 60;
+  const latest = hours[hours.length - 1] * 3600 + minutes[minutes.length - 1] * 60;
+  const { jumps, periods } = surveyOf(slots.zone, now);
+  const offsets = new Set<number>();
+  for (const { month, days, offset } of periods) {
+    const due = calendar.daysIn(month) & days;
+    if (due === 0) continue;
+    offsets.add(offset);
+    // In UTC, a day's times may fall on the day before or after.
+    const lastShift = Math.floor((latest - offset) / DAY);
+    for (let shift = Math.floor((earliest - offset) / DAY); shift <= lastShift; shift++) {
+      addDays(cover, month, due, shift);
+    }
+  }
+  if (offsets.size === 0) return cover;
+  for (const offset of offsets) {
+    for (const hour of hours) {
+      for (const minute of minutes) addTime(cover, hour * 3600 + minute * 60 - offset);
+    }
+  }
+  // Times that a jump forward skips run at the jump itself.
+  for (const jump of slots.fields.followsClock ? [] : jumps) {
+    const skippedFrom = jump + slots.zone.offsetAt(jump - 1);
+    if (slots.clock.firstFrom(skippedFrom) < jump + slots.zone.offsetAt(jump)) {
+      addInstant(cover, jump);
+    }
+  }
   // Each of the two holds every date, so the one that holds fewer others will do.
-  cover[cover.days.size / 31 < cover.weekdays.size / 7 ? "weekdays" : "days"].clear();
+  cover[size(cover.days) / 31 < size(cover.weekdays) / 7 ? "weekdays" : "days"] = 0;
   return cover;
+}
+
+/** Adds the `days` of a month, each moved by `shift`, which is -1, 0 or 1. */
+function addDays(cover: Cover, month: number, days: number, shift: number): void {
+  const first = firstDayOf(month);
+  const length = firstDayOf(month + 1) - first;
+  const inMonth = (shift < 0 ? days >>> 1 : days << shift) & (-1 >>> 32 - length);
+  if (shift < 0 && days & 1) addDay(cover, first - 1);
+  if (shift > 0 && days >>> length - 1) addDay(cover, first + length);
+  if (inMonth === 0) return;
+  cover.days |= inMonth;
+  cover.months |= 1 << (month % 12 + 12) % 12;
+  for (let day = 0; day < 7; day++) {
+    if (inMonth & EVERY_SEVENTH_DAY << day) cover.weekdays |= 1 << weekdayOf(first + day);
+  }
+}
+
+function addDay(cover: Cover, day: number): void {
+  const month = monthOf(day);
+  addDays(cover, month, 1 << day - firstDayOf(month), 0);
 }
 
 function addTime(cover: Cover, instant: number): void {
   const time = instant - Math.floor(instant / DAY) * DAY;
-  cover.hours.add(Math.floor(time / 3600));
-  cover.minutes.add(Math.floor(time / 60) % 60);
+  const minute = Math.floor(time / 60) % 60;
+  cover.hours |= 1 << Math.floor(time / 3600);
+  if (minute < 30) cover.minutesTo29 |= 1 << minute;
+  else cover.minutesFrom30 |= 1 << minute - 30;
 }
 
-function addDate(cover: Cover, instant: number): void {
-  const date = new Date(instant * 1000);
-  cover.days.add(date.getUTCDate());
-  cover.weekdays.add(date.getUTCDay());
-  cover.months.add(date.getUTCMonth() + 1);
+function addInstant(cover: Cover, instant: number): void {
+  addTime(cover, instant);
+  addDay(cover, Math.floor(instant / DAY));
 }

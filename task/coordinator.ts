@@ -1,3 +1,9 @@
+// How replicas agree, with little but an atomic "set if absent". docs/task.md lists the keys.
+import { messageOf } from "../_internal/error.ts";
+import { after } from "../_internal/timers.ts";
+import type { Slots } from "./_slots.ts";
+import { TaskError } from "./error.ts";
+
 /**
  * A store that all replicas share, through which they agree on who runs what. Every Waggle cache is
  * one, and so is anything else with such a `set`.
@@ -10,4 +16,316 @@ export interface Coordinator {
   set(key: string, value: string, options: { ttl?: number; onlyIf?: "absent" }): Promise<boolean>;
   /** Removes a key. Without this method, a key is removed by setting it for one millisecond. */
   delete?(key: string): Promise<unknown>;
+  /**
+   * Resolves to a key's value, or to `undefined` or `null`. `recover` needs it, and with it a
+   * replica can tell whether a claim that got no answer was stored.
+   */
+  get?(key: string): unknown;
+  /** Resolves to whether a key has a value. Asked before `get`, which might call a loader. */
+  has?(key: string): unknown;
+}
+
+/** What the keys and their lifetimes are made from. */
+export interface SharedTask {
+  readonly name: string;
+  readonly spec: string;
+  readonly slots: Slots;
+  readonly recover: number | undefined;
+}
+
+/** The run for which a lease is taken. */
+interface LeaseHolder {
+  readonly signal: AbortSignal;
+  readonly byHand: boolean;
+  abort(reason: unknown): void;
+}
+
+/** How long and how often a call to the coordinator is tried. */
+export interface Patience {
+  signal: AbortSignal;
+  /** Milliseconds for all tries together. */
+  limit?: number;
+  /** Whether a try that fails, or stays silent, is followed by another. */
+  retry?: boolean;
+}
+
+/** How far the replicas' clocks may be apart. */
+export const MAX_SKEW = 5 * 60_000;
+const PREFIX = "waggle:task:v1";
+const ANSWER_TIMEOUT = 5000;
+const RETRY_AFTER_FAILURE = 250;
+const RETRY_AFTER_SILENCE = 2000;
+const MIN_LEASE = 3000;
+const MAX_LEASE = 30_000;
+
+/** The key of a fact about one slot. */
+export function slotKey(
+  kind: "slot" | "catch-up" | "working" | "done",
+  task: SharedTask,
+  slot: number,
+): string {
+  return `${PREFIX}:${kind}:${slot}:${task.name}`;
+}
+
+/** The key of a fact about a task that holds only while its schedule stays the same. */
+export function scheduleKey(kind: "known" | "settled", task: SharedTask): string {
+  return `${PREFIX}:${kind}:${JSON.stringify([task.name, task.spec, task.slots.zone.name])}`;
+}
+
+/** However late a replica is, it asks only for its latest slot: a claim must last to the next. */
+export function claimTime({ slots }: SharedTask, slot: number): number {
+  return Math.max(slots.next(slot) - Date.now(), 0) + MAX_SKEW;
+}
+
+/** One scheduler's dealings with the others. A `ttl` of Infinity keeps a key for good. */
+export class Replicas {
+  /** Whether the coordinator has `get`. */
+  readonly canRead: boolean;
+  readonly #coordinator: Coordinator;
+  readonly #leaseTime: number | undefined;
+
+  constructor(coordinator: Coordinator, leaseTime: number | undefined) {
+    this.canRead = typeof coordinator.get === "function";
+    this.#coordinator = coordinator;
+    this.#leaseTime = leaseTime;
+  }
+
+  /** Whether this replica is the one that takes the slot. */
+  claim(task: SharedTask, slot: number, signal: AbortSignal): Promise<boolean> {
+    return this.add(slotKey("slot", task, slot), claimTime(task, slot), { signal });
+  }
+
+  /** Whether this replica may catch up on a slot from before it started. A new task may not. */
+  async mayCatchUp(task: SharedTask, slot: number, signal: AbortSignal): Promise<boolean> {
+    // One replica decides: otherwise the second to start would find the first one's mark.
+    const decides = slot === -Infinity ||
+      await this.add(slotKey("catch-up", task, slot), claimTime(task, slot), { signal });
+    if (!decides) return false;
+    const isNew = await this.add(scheduleKey("known", task), Infinity, { signal });
+    return !isNew && slot > -Infinity;
+  }
+
+  /** Marks the task as running here, unless it runs elsewhere. */
+  leaseTask(task: SharedTask, run: LeaseHolder): Promise<Lease | undefined> {
+    return this.#lease(`${PREFIX}:running:${task.name}`, task, run, { removable: true });
+  }
+
+  /**
+   * Marks one slot as running here, unless it runs elsewhere. This key is never removed: a removal
+   * that an outage held up could hit the next holder's key, and let a third replica in.
+   */
+  leaseSlot(task: SharedTask, slot: number, run: LeaseHolder): Promise<Lease | undefined> {
+    return this.#lease(slotKey("working", task, slot), task, run, { removable: false });
+  }
+
+  /** Writes `value`, which no other call may use, unless the key has one. Tells whether it wrote. */
+  add(
+    key: string,
+    ttl: number,
+    patience: Patience,
+    value: string = crypto.randomUUID(),
+  ): Promise<boolean> {
+    let tries = 0;
+    return ask(async () => {
+      const isFirst = ++tries === 1;
+      if (await this.#coordinator.set(key, value, { ...lasting(ttl), onlyIf: "absent" })) {
+        return true;
+      }
+      if (tries === 1) return false;
+      // Another try may have been stored although its answer never came.
+      if (this.canRead) return await this.#get(key) === value;
+      if (isFirst) return false;
+      throw new Error("one try got no answer, and without get it can't tell who holds the key");
+    }, { retry: true, ...patience });
+  }
+
+  write(key: string, value: string, ttl: number, patience: Patience): Promise<unknown> {
+    return ask(() => this.#coordinator.set(key, value, lasting(ttl)), patience);
+  }
+
+  read(key: string, signal: AbortSignal): Promise<string | undefined> {
+    return ask(() => this.#get(key), { signal });
+  }
+
+  async #get(key: string): Promise<string | undefined> {
+    if (await this.#coordinator.has?.(key) === false) return undefined;
+    const value = await this.#coordinator.get?.(key);
+    return value === undefined || value === null ? undefined : String(value);
+  }
+
+  async #lease(
+    key: string,
+    task: SharedTask,
+    run: LeaseHolder,
+    { removable }: { removable: boolean },
+  ): Promise<Lease | undefined> {
+    const ttl = this.#leaseTime ?? defaultLeaseTime(task);
+    const limit = Math.min(ttl / 2, ANSWER_TIMEOUT);
+    const id = crypto.randomUUID();
+    const askedAt = performance.now();
+    // A caller of run() hears of a failure at once, and can try again.
+    if (!await this.add(key, ttl, { signal: run.signal, limit, retry: !run.byHand }, id)) return;
+
+    const coordinator = this.#coordinator;
+    const remove = (): Promise<unknown> =>
+      coordinator.delete?.(key) ?? coordinator.set(key, id, { ttl: 1 });
+    return new Lease({
+      ttl,
+      askedAt,
+      renew: (signal) => this.write(key, id, ttl, { signal, limit }),
+      remove: removable ? (signal) => ask(remove, { signal, limit }) : undefined,
+      onLost: (error) => run.abort(error),
+    });
+  }
+}
+
+function lasting(ttl: number): { ttl?: number } {
+  return ttl === Infinity ? {} : { ttl };
+}
+
+/** A crash should cost a frequent task few slots, and a short stall should not abort a rare one. */
+function defaultLeaseTime({ slots, recover = Infinity }: SharedTask): number {
+  const next = slots.next(Date.now());
+  const gap = next === Infinity ? Infinity : slots.next(next) - next;
+  // A dead replica's lease must end well before the time for recovering its slot does.
+  const longest = Math.max(Math.ceil(recover / 3), 500);
+  return Math.min(Math.max(MIN_LEASE, gap), MAX_LEASE, longest);
+}
+
+/** Calls the coordinator, which may fail in any way, or hang. The first try to succeed counts. */
+function ask<T>(
+  call: () => Promise<T>,
+  { signal, limit = ANSWER_TIMEOUT, retry = false }: Patience,
+): Promise<T> {
+  return new Promise((resolve, reject) => {
+    signal.throwIfAborted();
+    let failure: unknown = undefined;
+    let ended = false;
+    let cancelRetry = (): void => {};
+    const end = (): void => {
+      ended = true;
+      cancelRetry();
+      cancelLimit();
+      signal.removeEventListener("abort", abort);
+    };
+    const abort = (): void => {
+      end();
+      reject(signal.reason);
+    };
+    const fail = (): void => {
+      end();
+      const cause = failure ?? new Error(`no answer within ${limit} ms`);
+      const message = `The coordinator failed: ${messageOf(cause)}`;
+      reject(new TaskError("coordinator_failed", message, { cause }));
+    };
+    const retryAfter = (ms: number): void => {
+      cancelRetry();
+      if (retry && !ended) cancelRetry = after(ms, attempt);
+    };
+    const attempt = async (): Promise<void> => {
+      retryAfter(RETRY_AFTER_SILENCE);
+      try {
+        resolve(await call());
+        end();
+      } catch (error) {
+        failure ??= error;
+        if (retry) retryAfter(RETRY_AFTER_FAILURE);
+        else fail();
+      }
+    };
+    const cancelLimit = after(limit, fail);
+    signal.addEventListener("abort", abort);
+    void attempt();
+  });
+}
+
+interface LeaseTerms {
+  /** How long the key lives after each write, in milliseconds. */
+  ttl: number;
+  /** `performance.now()` when the first write was sent. */
+  askedAt: number;
+  renew(signal: AbortSignal): Promise<unknown>;
+  /** Without this, a released key is left to expire. */
+  remove: ((signal: AbortSignal) => Promise<unknown>) | undefined;
+  onLost(error: TaskError): void;
+}
+
+/**
+ * Keeps a key alive while a task runs. The coordinator can't compare and set, so the key is touched
+ * only while this replica's own clock proves that it has not expired and passed to another.
+ */
+export class Lease {
+  readonly #terms: LeaseTerms;
+  readonly #abandoned = new AbortController();
+  #safeUntil = 0;
+  #released = false;
+  #renewal: Promise<void> | undefined;
+  #lastFailure: unknown;
+  #cancelRenewal: (() => void) | undefined;
+  #cancelExpiry: (() => void) | undefined;
+
+  constructor(terms: LeaseTerms) {
+    this.#terms = terms;
+    this.#extend(terms.askedAt);
+    this.#renewSoon();
+  }
+
+  /** Frees the key for other replicas. */
+  async release(): Promise<void> {
+    this.#released = true;
+    this.#cancelTimers();
+    // A renewal that landed after the removal would bring the key back.
+    await this.#renewal;
+    if (performance.now() >= this.#safeUntil) return;
+    await this.#terms.remove?.(this.#abandoned.signal);
+  }
+
+  /** Reports the loss of the lease now, if its time is up. */
+  check(): void {
+    if (performance.now() >= this.#safeUntil && !this.#abandoned.signal.aborted) this.#lose();
+  }
+
+  /** Stops all timers and calls, and leaves the key to expire. */
+  abandon(): void {
+    this.#safeUntil = 0;
+    this.#cancelTimers();
+    this.#abandoned.abort();
+  }
+
+  #cancelTimers(): void {
+    this.#cancelRenewal?.();
+    this.#cancelExpiry?.();
+  }
+
+  #extend(askedAt: number): void {
+    // The last tenth is left for a call to reach the coordinator, and for the task to stop.
+    this.#safeUntil = askedAt + this.#terms.ttl * 0.9;
+    this.#cancelExpiry?.();
+    this.#cancelExpiry = after(this.#safeUntil - performance.now(), () => this.#lose());
+  }
+
+  #renewSoon(): void {
+    this.#cancelRenewal = after(this.#terms.ttl / 5, () => this.#renewal = this.#renew());
+  }
+
+  async #renew(): Promise<void> {
+    const askedAt = performance.now();
+    if (askedAt >= this.#safeUntil) return this.#lose();
+    const { signal } = this.#abandoned;
+    try {
+      await this.#terms.renew(signal);
+      if (!this.#released && !signal.aborted) this.#extend(askedAt);
+    } catch (error) {
+      this.#lastFailure = error;
+    }
+    if (!this.#released && !signal.aborted) this.#renewSoon();
+  }
+
+  #lose(): void {
+    this.abandon();
+    const message = `The run's lease of ${this.#terms.ttl} ms could not be renewed, so another ` +
+      "replica may start the task. If the coordinator is up and the task blocks the event loop, " +
+      "raise the scheduler's lease option.";
+    this.#terms.onLost(new TaskError("lease_lost", message, { cause: this.#lastFailure }));
+  }
 }

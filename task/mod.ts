@@ -23,9 +23,22 @@ export type { Duration } from "../_internal/duration.ts";
 export type { Logger } from "../_internal/logger.ts";
 export type { Coordinator } from "./coordinator.ts";
 export { TaskError, type TaskErrorCode } from "./error.ts";
-export { addTask, globalScheduler, startTasks, stopTasks } from "./global.ts";
+export type { TaskContext, TaskFunction, TaskRetry } from "./run.ts";
 export { parseSchedule, type Schedule, type ScheduleOptions } from "./schedule.ts";
-export { Scheduler, type SchedulerOptions, type SchedulerStopOptions } from "./scheduler.ts";
-export type { SchedulerBackend, SchedulerStatus, TaskFailure, TaskStatus } from "./status.ts";
-export { Task } from "./task.ts";
-export type { TaskContext, TaskFunction, TaskOptions, TaskRetry } from "./task_options.ts";
+export {
+  addTask,
+  globalScheduler,
+  Scheduler,
+  type SchedulerOptions,
+  type SchedulerStatus,
+  type SchedulerStopOptions,
+  startTasks,
+  stopTasks,
+} from "./scheduler.ts";
+export {
+  type SchedulerBackend,
+  Task,
+  type TaskFailure,
+  type TaskOptions,
+  type TaskStatus,
+} from "./task.ts";

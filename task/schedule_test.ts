@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { Cron } from "croner";
 import * as fc from "fast-check";
 import process from "node:process";
 import beego from "../_tools/vectors/cron.json" with { type: "json" };
@@ -62,6 +63,18 @@ Deno.test("reads other spellings of a line alike", () => {
     "0 0 0 * * 7#2": "0 0 0 8-14 * */7",
     "0 0 0 l * ?": "0 0 0 L * *",
     "\t0  0 0 ? jan,JUL *\r\n": "0 0 0 * 1,7 *",
+    "0 0 22-2 * * *": "0 0 0,1,2,22,23 * * *",
+    "0 0 22-5/3 * * *": "0 0 1,4,22 * * *",
+    "0 0 0 28-3/2 * *": "0 0 0 1,3,28,30 * *",
+    "0 0 0 * * FRI-MON": "0 0 0 * * 0,1,5,6",
+    "0 0 0 * * 7-2": "0 0 0 * * 0,1,2",
+    "0 0 0 * * FRI-TUE/2": "0 0 0 * * 0,2,5",
+    "0 0 0 1 NOV-FEB *": "0 0 0 1 1,2,11,12 *",
+    "0 0 0 * april,July Monday-wednesday": "0 0 0 * 4,7 1-3",
+    "0 0 0 ? * fridayL": "0 0 0 * * 5#L",
+    "0 0 0 L-2 1,4 * ?": "0 0 0 l-2 JAN,APR *",
+    "CRON_TZ=Asia/Tokyo 0 9 * * *": "@daily",
+    'TZ="Etc/GMT+3" @daily': "0 3 * * *",
     " @Daily ": "0 0 * * *",
   };
   for (const [spec, same] of Object.entries(pairs)) {
@@ -76,6 +89,83 @@ Deno.test("knows last days, nth weekdays and rare dates", () => {
   assert.deepEqual(days("0 0 0 29 2 *", "2096-03-01", 1, "America/New_York"), ["2104-02-29"]);
   assert.deepEqual(days("0 0 0 * 2 MON#5", "2072-03-01", 1), ["2112-02-29"]);
   assert.deepEqual(days("0 0 0 31 4 MON", "2027-01-01", 1), ["2027-04-05"]);
+});
+
+Deno.test("counts back from a month's end, and leaves out months that are too short", () => {
+  const days = (...args) => runs(...args).map((time) => time.slice(0, 10));
+  assert.deepEqual(days("0 0 0 L-2 * *", "2028-02-01", 2), ["2028-02-27", "2028-03-29"]);
+  assert.deepEqual(days("0 0 0 L-30 * *", "2027-01-02", 2), ["2027-03-01", "2027-05-01"]);
+});
+
+Deno.test("agrees with croner on generated specs", () => {
+  const number = (min, max) => fc.integer({ min, max });
+  const span = (min, max) =>
+    fc.tuple(number(min, max), number(min, max)).map((ends) =>
+      ends.sort((a, b) => a - b).join("-")
+    );
+  const plain = (min, max) =>
+    fc.oneof(
+      number(min, max),
+      span(min, max),
+      fc.tuple(span(min, max), number(1, 5)).map((parts) => parts.join("/")),
+    );
+  const list = (...items) =>
+    fc.oneof(fc.constant("*"), fc.array(fc.oneof(...items), { minLength: 1, maxLength: 2 }));
+  const weekday = fc.oneof(number(0, 7), fc.constantFrom("MON", "fri", "SUN"), span(1, 6));
+  const suffixed = fc.tuple(weekday, fc.constantFrom("L", "#L", "#1", "#2", "#5"));
+  const specs = fc.tuple(
+    number(0, 59),
+    list(plain(0, 59)),
+    plain(0, 23),
+    list(plain(1, 31), fc.constantFrom("L", "LW"), number(1, 31).map((day) => `${day}W`)),
+    list(plain(1, 12), fc.constantFrom("FEB", "mar-Oct")),
+    fc.tuple(fc.constantFrom("", "", "+"), list(plain(0, 7), suffixed.map((two) => two.join(""))))
+      .map((parts) => parts.join("")),
+    fc.oneof(fc.constantFrom("", "*/2", "*/3"), list(plain(2026, 2040))),
+  ).map((fields) => fields.join(" ").trim());
+  const from = fc.date({
+    min: new Date("2026-01-01"),
+    max: new Date("2036-01-01"),
+    noInvalidDate: true,
+  });
+
+  let compared = 0;
+  fc.assert(
+    fc.property(specs, from, (spec, from) => {
+      const ours = [];
+      try {
+        const schedule = parseSchedule(spec, { timeZone: "UTC" });
+        while (ours.length < 5) ours.push(schedule.next(ours.at(-1) ?? from));
+      } catch (error) {
+        assert.match(error.message, /never due|no slot after/);
+      }
+      assert.deepEqual(ours, new Cron(spec, { utcOffset: 0 }).nextRuns(5, from));
+      compared += ours.length;
+    }),
+    { seed: 17, numRuns: 600 },
+  );
+  assert.ok(compared > 2000);
+});
+
+Deno.test("a schedule with a year, a date or an end has a last slot, and then next throws", () => {
+  const at = (text) => new Date(`2030-01-01T${text}Z`);
+  const cases = [
+    ["0 0 9 1 1 * 2030", {}, ["08:00"]],
+    [at("09:00:00.250"), {}, ["09:00:00.250"]],
+    ["2030-01-01T09:00:00.250Z", {}, ["09:00:00.250"]],
+    ["2030-01-01T09:00+05:30", {}, ["03:30"]],
+    ["2030-01-01 09:00", {}, ["08:00"]],
+    ["@hourly", { startAt: at("09:00"), endAt: at("11:00") }, ["09:00", "10:00", "11:00"]],
+    ["@every 1h", { startAt: at("09:00:01"), endAt: at("10:59") }, ["10:00"]],
+  ];
+  for (const [spec, options, times] of cases) {
+    const schedule = parseSchedule(spec, { timeZone: "Europe/Berlin", ...options });
+    let slot = 0;
+    for (const time of times) assert.deepEqual(slot = schedule.next(slot), at(time));
+    assert.throws(() => schedule.next(slot), { name: "TaskError", message: /no slot after 2030/ });
+  }
+  assert.deepEqual(runs("0 0 0 1 7 * 9999", 0, 1, "Europe/Berlin"), ["9999-06-30T22:00:00Z"]);
+  assert.throws(() => parseSchedule(new Date(NaN)), { code: "invalid_spec" });
 });
 
 Deno.test("@every is aligned to the epoch in any zone", () => {
@@ -113,7 +203,17 @@ Deno.test("a bad spec throws at once, and names the field and its range", () => 
     "60 * * * * *": /"60" in the second field is out of range.*0-59/,
     "60 * * * *": /minute field.*0-59/,
     "*/0 * * * * *": /"\*\/0" in the second field needs a step.*0-59/,
-    "0 0 5-1 * * *": /"5-1" in the hour field runs backwards.*0-23/,
+    "0 0 0 * * * 2030-2028": /"2030-2028" in the year field runs backwards.*1-9999/,
+    "0 0 0 29 2 * 2027": /never due.*year field/,
+    "0 0 0 L-31 * *": /"L-31" in the day of month field goes back more than 30 days/,
+    "0 0 0 L-29 2 *": /never due.*takes 1-29/,
+    "0 0 0 1-5W * *": /"1-5W" in the day of month field.*L, L-2, 15W or LW/,
+    "0 0 0 32W * *": /"32" in the day of month field is out of range/,
+    "0 0 0 * * L": /"L" in the day of week field needs a day before the L/,
+    "2030-02-30T09:00": /no such date/,
+    "2030-01-01T25:00Z": /no such date/,
+    "2030-01-01 at nine": /write a date as/,
+    "TZ=UTC": /found 0/,
     "0 0 0 31 4 *": /never due.*month 4 the day of month field takes 1-30/,
     "0 0 0 30 2 *": /takes 1-29/,
     "0 0 0 */31 * MON#2": /No date matches both/,
@@ -121,13 +221,13 @@ Deno.test("a bad spec throws at once, and names the field and its range", () => 
     "0 0 0 * 13 *": /month field.*1-12/,
     "0 0 0 * * 8": /day of week field.*0-7/,
     "0 0 0 * * MON#6": /week of 1-5/,
-    "0 0 0 * * MONDAY": /"MONDAY" in the day of week field/,
+    "0 0 0 * * MOND": /"MOND" in the day of week field/,
     "0 0 L * * *": /hour field/,
     "1,,2 * * * * *": /second field/,
     "1.5 * * * * *": /second field/,
     "*/1e1 * * * * *": /second field/,
     "": /found 0/,
-    "* * * * * * 2027": /found 7/,
+    "* * * * * * * *": /found 8/,
     "@reboot": /@hourly/,
     "@every": /with a unit/,
     "@every 90": /with a unit/,
@@ -149,7 +249,7 @@ Deno.test("a bad spec throws at once, and names the field and its range", () => 
 });
 
 Deno.test("any text is either refused with a TaskError or has a next run", () => {
-  const piece = fc.constantFrom(..."*?/-,#L0127".split(""), "31", "60", "FEB", "sun", "x");
+  const piece = fc.constantFrom(..."*?/-,#LW+0127".split(""), "31", "60", "FEB", "sun", "x");
   const field = fc.oneof(
     { arbitrary: fc.constant("*"), weight: 3 },
     { arbitrary: fc.string({ unit: piece, minLength: 1, maxLength: 3 }), weight: 1 },

@@ -1,17 +1,13 @@
 import type { Duration } from "../_internal/duration.ts";
 import { type Logger, quote } from "../_internal/logger.ts";
 import { after, untilAborted } from "../_internal/timers.ts";
-import { Alarms, denoCron } from "./_deno_cron.ts";
-import { Entry, type Services } from "./_entry.ts";
-import { choiceOption, durationOption, invalid } from "./_options.ts";
-import { Replicas } from "./_replicas.ts";
-import type { Run } from "./_run.ts";
-import { type Runner, runnerOf } from "./_runner.ts";
+import { type CronJobs, cronJobs } from "./_deno_cron.ts";
+import { ScheduledTask, type Services } from "./_scheduled_task.ts";
 import { Timetable } from "./_timetable.ts";
-import type { Coordinator } from "./coordinator.ts";
-import { TaskError } from "./error.ts";
-import type { SchedulerBackend, SchedulerStatus } from "./status.ts";
-import type { Task } from "./task.ts";
+import { type Coordinator, Replicas } from "./coordinator.ts";
+import { choiceOption, durationOption, invalid, log, TaskError } from "./error.ts";
+import type { Run } from "./run.ts";
+import { CORE, type SchedulerBackend, type Task, type TaskCore, type TaskStatus } from "./task.ts";
 
 /** Options of a {@linkcode Scheduler}. */
 export interface SchedulerOptions {
@@ -23,7 +19,8 @@ export interface SchedulerOptions {
   catchUp?: boolean;
   /**
    * How long a replica that died during a run keeps the others from running that task. Default:
-   * the time between the task's slots, but at least 3 and at most 30 seconds.
+   * the time between the task's slots, but at least 3 and at most 30 seconds, and at most a third
+   * of its `recover`.
    */
   lease?: Duration;
   /** Where failures and skipped or missed runs are reported. Default: `console`. */
@@ -36,6 +33,16 @@ export interface SchedulerStopOptions {
   timeout?: Duration;
   /** Ends that wait early. */
   signal?: AbortSignal;
+}
+
+/** A snapshot of a scheduler. */
+export interface SchedulerStatus {
+  /** What wakes the scheduler. */
+  backend: SchedulerBackend;
+  /** Whether it has been started and not stopped since. */
+  started: boolean;
+  /** The status of each task, in the order in which they were added. */
+  tasks: TaskStatus[];
 }
 
 const STOP_TIMEOUT = 30_000;
@@ -59,19 +66,19 @@ export class Scheduler {
   readonly #choice: "auto" | SchedulerBackend;
   readonly #catchUp: boolean;
   readonly #services: Services;
-  readonly #tasks = new Map<string, { task: Task; entry: Entry }>();
+  readonly #tasks = new Map<string, { task: Task; scheduled: ScheduledTask }>();
   /** Runs of tasks that have been removed since. */
   readonly #orphans = new Set<Run>();
   /** The last slot of each removed task, should it come back after the clock was set back. */
-  readonly #lastSlots = new WeakMap<Runner, number>();
-  #alarms: Alarms | undefined;
+  readonly #lastSlots = new WeakMap<TaskCore, number>();
+  #jobs: CronJobs | undefined;
   #started = false;
 
   /** Makes a scheduler that has no tasks and is not started. */
   constructor(options: SchedulerOptions = {}) {
     const { backend = "auto", coordinator, catchUp = false, lease, logger = console } = options;
     choiceOption("The scheduler's backend", backend, ["auto", "timer", "deno"]);
-    if (backend === "deno" && !denoCron()) {
+    if (backend === "deno" && !cronJobs()) {
       throw new TaskError(
         "backend_unavailable",
         'There is no Deno.cron here: run Deno with --unstable-cron, or use the backend "auto"',
@@ -93,32 +100,47 @@ export class Scheduler {
     this.#services = { timetable: new Timetable(), logger, replicas };
   }
 
-  /** Adds a task, before or after `start`. Throws if the name is taken. */
+  /**
+   * Adds a task, before or after `start`. Throws if the name is taken, or if the task has
+   * `recover` and the scheduler has no coordinator that can `get`.
+   */
   add(task: Task): void {
-    const runner = runnerOf(task);
-    if (this.#tasks.has(runner.name)) {
+    const core: TaskCore | undefined = task?.[CORE];
+    if (!core) throw invalid("The task to add", task, "pass a new Task(name, spec, fn)");
+    if (this.#tasks.has(core.name)) {
       throw new TaskError(
         "duplicate_task",
-        `There is already a task named ${quote(runner.name)}: remove it first, or use another name`,
+        `There is already a task named ${quote(core.name)}: remove it first, or use another name`,
       );
     }
-    const entry = new Entry(runner, this.#services, this.#backend());
-    entry.doneUntil = this.#lastSlots.get(runner) ?? -Infinity;
-    runner.placement = entry;
-    this.#tasks.set(runner.name, { task, entry });
-    if (this.#started) this.#launch([entry]);
+    const { replicas, logger } = this.#services;
+    if (core.recover !== undefined && !replicas?.canRead) {
+      const need = replicas
+        ? "a coordinator with get(key) as well as set, to read which slots are finished"
+        : "a scheduler with a coordinator, to remember which slots are finished";
+      throw new TaskError(
+        "invalid_argument",
+        `${core.label}: recover needs ${need}. Any cache will do, such as a FileCache.`,
+      );
+    }
+    if (core.doubt) log(logger, "warn", `${core.label}: ${core.doubt}`);
+    const scheduled = new ScheduledTask(core, this.#services, this.#backend());
+    scheduled.doneUntil = this.#lastSlots.get(core) ?? -Infinity;
+    core.placement = scheduled;
+    this.#tasks.set(core.name, { task, scheduled });
+    if (this.#started) this.#launch([scheduled]);
   }
 
   /** Removes a task, and tells whether there was one. A run that is going may finish. */
   remove(name: string): boolean {
-    const entry = this.#tasks.get(name)?.entry;
-    if (!entry) return false;
+    const scheduled = this.#tasks.get(name)?.scheduled;
+    if (!scheduled) return false;
     this.#tasks.delete(name);
-    this.#alarms?.remove(entry);
-    entry.stop();
-    this.#lastSlots.set(entry.runner, entry.doneUntil);
-    if (entry.runner.placement === entry) entry.runner.placement = undefined;
-    for (const run of entry.runs) {
+    this.#jobs?.remove(scheduled);
+    scheduled.stop();
+    this.#lastSlots.set(scheduled.core, scheduled.doneUntil);
+    if (scheduled.core.placement === scheduled) scheduled.core.placement = undefined;
+    for (const run of scheduled.runs) {
       this.#orphans.add(run);
       void run.finished.then(() => this.#orphans.delete(run));
     }
@@ -127,12 +149,12 @@ export class Scheduler {
 
   /** Leaves out a task's slots on this replica until `resume`. A run that is going may finish. */
   pause(name: string): void {
-    this.#entry(name).pause();
+    this.#named(name).pause();
   }
 
   /** Lets a paused task run again, from its next slot on. */
   resume(name: string): void {
-    this.#entry(name).resume();
+    this.#named(name).resume();
   }
 
   /** The tasks, in the order in which they were added. */
@@ -150,10 +172,9 @@ export class Scheduler {
   start(): void {
     if (this.#started) return;
     this.#started = true;
-    const { timetable, logger } = this.#services;
-    const cron = this.#choice === "timer" ? undefined : denoCron();
-    this.#alarms = cron && new Alarms(cron, timetable, logger, { asked: this.#choice === "deno" });
-    this.#launch(this.#entries());
+    this.#jobs = this.#choice === "timer" ? undefined : cronJobs();
+    this.#jobs?.join(this);
+    this.#launch(this.#all());
   }
 
   /**
@@ -162,13 +183,14 @@ export class Scheduler {
    */
   async stop({ timeout = STOP_TIMEOUT, signal }: SchedulerStopOptions = {}): Promise<void> {
     const patience = durationOption("The timeout of stop()", timeout);
-    const entries = this.#entries();
+    const tasks = this.#all();
     this.#started = false;
-    this.#alarms?.close();
-    this.#alarms = undefined;
-    for (const entry of entries) entry.stop();
+    for (const scheduled of tasks) this.#jobs?.remove(scheduled);
+    this.#jobs?.leave(this);
+    this.#jobs = undefined;
+    for (const scheduled of tasks) scheduled.stop();
 
-    const pools = [this.#orphans, ...entries.map((entry) => entry.runs)];
+    const pools = [this.#orphans, ...tasks.map((scheduled) => scheduled.runs)];
     const runs = new Set(pools.flatMap((pool) => [...pool]));
     if (runs.size === 0) return;
     await waitForRuns(runs, patience, signal);
@@ -186,29 +208,32 @@ export class Scheduler {
     return this.stop();
   }
 
-  #launch(entries: Entry[]): void {
+  #launch(tasks: ScheduledTask[]): void {
     const now = Date.now();
-    for (const entry of entries) entry.backend = "timer";
-    this.#alarms?.add(entries);
-    const scope = this.#alarms?.timerScope ?? "all";
-    for (const entry of entries) {
-      entry.start(now, entry.backend === "deno" ? scope : "all");
-      if (entry.runner.catchUp ?? this.#catchUp) entry.catchUp(now);
+    for (const scheduled of tasks) scheduled.backend = "timer";
+    this.#jobs?.add(tasks);
+    // Deploy runs many instances and calls the handler in one, so the others must not act by
+    // themselves. Elsewhere the minute of `start()` has no call left, and where Deno.cron was not
+    // asked for, turning it on should not break fake timers or the noticing of a suspend.
+    const scope = this.#jobs?.onDeploy ? "none" : this.#choice === "deno" ? "this minute" : "all";
+    for (const scheduled of tasks) {
+      scheduled.start(now, scheduled.backend === "deno" ? scope : "all");
+      if (scheduled.core.catchUp ?? this.#catchUp) scheduled.catchUp(now);
     }
   }
 
   #backend(): SchedulerBackend {
-    const onDeno = this.#started ? this.#alarms : this.#choice !== "timer" && denoCron();
+    const onDeno = this.#started ? this.#jobs : this.#choice !== "timer" && cronJobs();
     return onDeno ? "deno" : "timer";
   }
 
-  #entries(): Entry[] {
-    return [...this.#tasks.values()].map(({ entry }) => entry);
+  #all(): ScheduledTask[] {
+    return [...this.#tasks.values()].map(({ scheduled }) => scheduled);
   }
 
-  #entry(name: string): Entry {
-    const entry = this.#tasks.get(name)?.entry;
-    if (entry) return entry;
+  #named(name: string): ScheduledTask {
+    const scheduled = this.#tasks.get(name)?.scheduled;
+    if (scheduled) return scheduled;
     throw new TaskError(
       "unknown_task",
       `There is no task named ${quote(String(name))}: add it first`,
@@ -230,7 +255,40 @@ async function waitForRuns(runs: Set<Run>, patience: number, signal?: AbortSigna
   cancel();
   for (const run of unfinished) {
     run.abort(new TaskError("stopped", "The scheduler stopped and waited no longer for this run"));
-    run.lease?.abandon();
+    for (const lease of run.leases) lease.abandon();
   }
   await Promise.all([...runs].map((run) => run.decided));
+}
+
+let scheduler: Scheduler | undefined;
+
+/** The scheduler behind `addTask`, `startTasks` and `stopTasks`. It has the default options. */
+export function globalScheduler(): Scheduler {
+  return scheduler ??= new Scheduler();
+}
+
+/**
+ * Adds a task to the global scheduler, before or after `startTasks`. Throws if the name is taken.
+ *
+ * @example
+ * ```ts
+ * import { addTask, startTasks, stopTasks, Task } from "@waggle/kit/task";
+ *
+ * addTask(new Task("tk1", "0 12 * * * *", () => console.log("tk1")));
+ * startTasks();
+ * await stopTasks();
+ * ```
+ */
+export function addTask(task: Task): void {
+  globalScheduler().add(task);
+}
+
+/** Starts the global scheduler. Does nothing if it is started. */
+export function startTasks(): void {
+  globalScheduler().start();
+}
+
+/** Stops the global scheduler, as {@linkcode Scheduler.stop} does. */
+export function stopTasks(options?: SchedulerStopOptions): Promise<void> {
+  return globalScheduler().stop(options);
 }

@@ -294,3 +294,35 @@ Deno.test("on real timers no run is early", async () => {
   });
   assert.ok(Math.min(...lateness) >= 0);
 });
+
+Deno.test("a task ends after its last slot, and leaves no timer", async () => {
+  using clock = fakeTime();
+  const at = (seconds) => new Date(NOON + seconds * 1000);
+  const once = recorded(at(40 * DAY), { name: "once" });
+  const sale = recorded(EVERY_SECOND, { name: "sale", startAt: at(5), endAt: at(7) });
+  const year = recorded("0 0 12 5 1 * 2027", { name: "year" });
+  await using scheduler = started([once, sale, year]);
+  assert.deepEqual([once.spec, once.status().next], ["2027-02-13T12:00:00.000Z", at(40 * DAY)]);
+  await clock.tickAsync(10_000);
+  clock.setSystemTime(at(50 * DAY));
+  await clock.tickAsync(60_000);
+  assert.deepEqual([once.slots, sale.slots, year.slots], [[40 * DAY], [5, 6, 7], [DAY]]);
+  assert.ok(scheduler.status().tasks.every(({ next }) => next === undefined));
+  assert.deepEqual([scheduler.lines, clock.countTimers()], [[], 0]);
+});
+
+Deno.test("a scheduler warns of a schedule that is unlikely to be what was meant", async () => {
+  using _clock = fakeTime();
+  const cases = [
+    ["0 12 * * ? *", /"\?" in the month.*AWS/],
+    ["0 12 ? * 2 *", /AWS/],
+    ["TZ=Asia/Tokyo @daily", /the timeZone "UTC" is not used/],
+    [new Date(NOON - 1), /no slot left/],
+    ["0 0 12 * * ? *", /^$/],
+    ["0 12 ? * MON", /^$/],
+  ];
+  for (const [spec, warning] of cases) {
+    await using scheduler = started([recorded(spec)]);
+    assert.match(scheduler.lines.join(), warning);
+  }
+});

@@ -1,6 +1,89 @@
-import { registerRunner, Runner } from "./_runner.ts";
-import type { TaskStatus } from "./status.ts";
-import type { TaskFunction, TaskOptions } from "./task_options.ts";
+import type { Duration } from "../_internal/duration.ts";
+import { messageOf } from "../_internal/error.ts";
+import { type Logger, quote } from "../_internal/logger.ts";
+import { sleep } from "../_internal/timers.ts";
+import type { Slots } from "./_slots.ts";
+import type { Replicas } from "./coordinator.ts";
+import { choiceOption, durationOption, invalid, log } from "./error.ts";
+import {
+  Attempts,
+  type Overlap,
+  Run,
+  type TaskContext,
+  type TaskRetry,
+  Turns,
+  type Work,
+} from "./run.ts";
+import { readSchedule, type ScheduleOptions } from "./schedule.ts";
+
+/** Options of a `Task`. */
+export interface TaskOptions extends ScheduleOptions {
+  /** How long each attempt may take before it fails and its signal is aborted. 0 is no limit. */
+  timeout?: Duration;
+  /** What becomes of a run that is due while another is going. Default: `"skip"`. */
+  overlap?: "skip" | "queue" | "allow";
+  /** Tries a failed run again. By default there is one attempt. */
+  retry?: TaskRetry;
+  /** Overrides the scheduler's `catchUp` for this task. */
+  catchUp?: boolean;
+  /**
+   * For this long after it was due, a slot that no replica has finished is run by one of them. The
+   * scheduler needs a `coordinator`, and the function must bear being run again after a crash.
+   */
+  recover?: Duration;
+}
+
+/** What wakes a scheduler: its own timer, or `Deno.cron`. */
+export type SchedulerBackend = "timer" | "deno";
+
+/** A run that failed, after all its attempts. */
+export interface TaskFailure {
+  /** When it failed. */
+  readonly at: Date;
+  /** What the last attempt threw. */
+  readonly error: unknown;
+  /** The error's message. */
+  readonly message: string;
+}
+
+/** A snapshot of a task. The counts are those of this process. */
+export interface TaskStatus {
+  /** The task's name. */
+  name: string;
+  /** The task's schedule. */
+  spec: string;
+  /** The name of the schedule's time zone. */
+  timeZone: string;
+  /** What wakes the task, once it is in a scheduler. */
+  backend: SchedulerBackend | undefined;
+  /** Whether its scheduler has paused it. */
+  paused: boolean;
+  /** Whether a run is going. */
+  running: boolean;
+  /** The `scheduledAt` of the run that began last. */
+  previous: Date | undefined;
+  /** When it is due next. Undefined if it is paused, has ended, or is in no started scheduler. */
+  next: Date | undefined;
+  /** Runs begun, by schedule or by hand. A run with retries counts once. */
+  runs: number;
+  /** Runs that failed after all their attempts. */
+  failures: number;
+  /** Runs left out because of `overlap`, a failed coordinator, or a queue that was dropped. */
+  skipped: number;
+  /** Slots that passed unseen during a stall or a suspend, apart from the one that ran late. */
+  missed: number;
+  /** Runs begun by `recover`. Only a task with that option has this count. */
+  recovered?: number;
+  /** Slots whose time for `recover` ran out. Only a task with that option has this count. */
+  givenUp?: number;
+  /** Milliseconds that the last finished run took, retries included. */
+  lastDuration: number | undefined;
+  /** The latest 100 failures, oldest first. */
+  errors: TaskFailure[];
+}
+
+/** The key under which a scheduler reaches what `Task` keeps out of the public API. */
+export const CORE: unique symbol = Symbol("core");
 
 /**
  * A function with a name and a schedule. Add it to a scheduler, or run it by hand.
@@ -20,16 +103,28 @@ import type { TaskFunction, TaskOptions } from "./task_options.ts";
 export class Task {
   /** The name, which is unique within a scheduler and the same on every replica. */
   readonly name: string;
-  /** The schedule, as it was given. */
+  /** The schedule, as it was given. For a `Date`, its ISO text. */
   readonly spec: string;
-  readonly #runner: Runner;
+  readonly #core: TaskCore;
 
-  /** Makes a task. Throws a `TaskError` at once if the spec or an option is wrong. */
-  constructor(name: string, spec: string, fn: TaskFunction, options: TaskOptions = {}) {
+  /**
+   * Makes a task that runs on a schedule, or once at a date. Throws a `TaskError` at once if the
+   * spec or an option is wrong.
+   */
+  constructor(
+    name: string,
+    spec: string | Date,
+    fn: (context: Required<TaskContext>) => unknown,
+    options: TaskOptions = {},
+  ) {
+    this.#core = new TaskCore(name, spec, fn, options);
     this.name = name;
-    this.spec = spec;
-    this.#runner = new Runner(name, spec, fn, options);
-    registerRunner(this, this.#runner);
+    this.spec = this.#core.spec;
+  }
+
+  /** @internal */
+  get [CORE](): TaskCore {
+    return this.#core;
   }
 
   /**
@@ -38,11 +133,227 @@ export class Task {
    * Rejects with the task's error.
    */
   run(options: { signal?: AbortSignal } = {}): Promise<boolean> {
-    return this.#runner.runByHand(options.signal);
+    return this.#core.runByHand(options.signal);
   }
 
   /** A snapshot of the task's state and history in this process. */
   status(): TaskStatus {
-    return this.#runner.status();
+    return this.#core.status();
+  }
+}
+
+/** A task's place in a scheduler. */
+export interface Placement {
+  readonly logger: Logger;
+  readonly replicas: Replicas | undefined;
+  readonly backend: SchedulerBackend;
+  readonly paused: boolean;
+  /** The runs that the scheduler's `stop` waits for. */
+  readonly runs: Set<Run>;
+  nextSlot(): number | undefined;
+  /** Hears of each scheduled run that failed, or that an error kept from beginning. */
+  noteFailure(slot: number, text: string, error: unknown): void;
+}
+
+/** What a scheduled run settles with the other replicas. */
+export interface Agreement {
+  /** Whether this replica takes the slot. */
+  claim(run: Run): Promise<boolean>;
+  /** Whether the slot still needs running, now that it is the run's turn. */
+  confirm?(run: Run): Promise<boolean>;
+  /** Tells the others that the slot is finished. Never rejects. */
+  record?(run: Run): Promise<void>;
+}
+
+const MAX_ERRORS = 100;
+const LEASE_POLL = 200;
+const MAX_RECOVER = 3650 * 86_400_000;
+
+/** A task's inner half: decides whether a run may begin, and keeps the record. */
+export class TaskCore {
+  readonly name: string;
+  readonly spec: string;
+  /** How messages name the task. */
+  readonly label: string;
+  readonly slots: Slots;
+  readonly doubt: string | undefined;
+  readonly catchUp: boolean | undefined;
+  readonly overlap: Overlap;
+  /** The `recover` option, in milliseconds. */
+  readonly recover: number | undefined;
+  /** The task's place in the scheduler that it was last added to. */
+  placement: Placement | undefined;
+  missed = 0;
+  givenUp = 0;
+
+  readonly #attempts: Attempts;
+  readonly #turns: Turns;
+  readonly #errors: TaskFailure[] = [];
+  #running = 0;
+  #runs = 0;
+  #failures = 0;
+  #skipped = 0;
+  #recovered = 0;
+  #skipsLogged = false;
+  #previous: number | undefined;
+  #lastDuration: number | undefined;
+
+  constructor(name: string, spec: string | Date, fn: Work, options: TaskOptions) {
+    if (typeof name !== "string" || name === "") {
+      throw invalid("A task's name", name, "use some text");
+    }
+    const { overlap = "skip", catchUp, recover } = options;
+    this.name = name;
+    this.label = `Task ${quote(name)}`;
+    const { text, slots, doubt } = readSchedule(spec, options, this.label);
+    this.spec = text;
+    this.slots = slots;
+    this.doubt = doubt;
+    if (recover !== undefined) {
+      this.recover = Math.ceil(durationOption(`${this.label}: recover`, recover, 1));
+      if (this.recover > MAX_RECOVER) {
+        throw invalid(`${this.label}: recover`, recover, 'use "3650d" or less');
+      }
+    }
+    this.catchUp = catchUp;
+    this.#attempts = new Attempts(this.label, fn, options);
+    this.overlap = choiceOption(`${this.label}: overlap`, overlap, ["skip", "queue", "allow"]);
+    this.#turns = new Turns(overlap);
+  }
+
+  status(): TaskStatus {
+    const next = this.placement?.nextSlot();
+    return {
+      name: this.name,
+      spec: this.spec,
+      timeZone: this.slots.zone.name,
+      backend: this.placement?.backend,
+      paused: this.placement?.paused ?? false,
+      running: this.#running > 0,
+      previous: this.#previous === undefined ? undefined : new Date(this.#previous),
+      next: next === undefined ? undefined : new Date(next),
+      runs: this.#runs,
+      failures: this.#failures,
+      skipped: this.#skipped,
+      missed: this.missed,
+      ...this.recover === undefined ? {} : { recovered: this.#recovered, givenUp: this.givenUp },
+      lastDuration: this.#lastDuration,
+      errors: this.#errors.map((failure) => ({ ...failure, at: new Date(failure.at) })),
+    };
+  }
+
+  /** A run that a caller waits for, so that its failure is thrown and not logged. */
+  async runByHand(signal: AbortSignal | undefined): Promise<boolean> {
+    signal?.throwIfAborted();
+    const run = new Run(Date.now(), { byHand: true });
+    const abort = (): void => run.abort(signal?.reason);
+    signal?.addEventListener("abort", abort);
+    try {
+      return await this.#perform(run, this.placement);
+    } finally {
+      signal?.removeEventListener("abort", abort);
+    }
+  }
+
+  /** A run that nobody waits for, so that its failure is logged. */
+  runSlot(run: Run, placement: Placement, agreement: Agreement | undefined): void {
+    void this.#perform(run, placement, agreement);
+  }
+
+  /** A run's whole life. With nothing to wait for, the function is called before this returns. */
+  async #perform(
+    run: Run,
+    placement: Placement | undefined,
+    agreement?: Agreement,
+  ): Promise<boolean> {
+    const logger = placement?.logger ?? console;
+    const replicas = this.overlap === "allow" ? undefined : placement?.replicas;
+    // A slot whose end is recorded is not lost if it can't begin now: `recover` comes back to it.
+    const canWait = agreement?.record !== undefined;
+    const queues = this.overlap === "queue" && !run.recovered;
+    placement?.runs.add(run);
+    try {
+      if (agreement && !await agreement.claim(run)) return false;
+      const admitted = (this.#turns.take(run) || (queues && await this.#turns.waitFor(run))) &&
+        (!replicas || await this.#takeLease(run, replicas, queues)) &&
+        (!agreement?.confirm || await agreement.confirm(run));
+      run.throwIfAborted();
+      if (admitted) await this.#execute(run, logger);
+      else if (!canWait) this.#skip(run, logger);
+      return admitted;
+    } catch (error) {
+      if (!run.began && !canWait) this.#skipped++;
+      if (run.byHand) throw error;
+      const slot = new Date(run.scheduledAt).toISOString();
+      let outcome = run.began ? "failed" : `skipped its run of ${slot}`;
+      if (canWait && (!run.began || run.cutShort)) outcome = `left its run of ${slot} to recover`;
+      log(logger, "error", `${this.label} ${outcome}`, error);
+      placement?.noteFailure(run.scheduledAt, `${this.label} ${outcome}`, error);
+      return false;
+    } finally {
+      if (agreement?.record && run.began && !run.cutShort) await agreement.record(run);
+      // The caller should not wait for a function that ignores its aborted signal.
+      const ignoresSignal = run.lingering.length > 0;
+      const cleaned = this.#cleanUp(run, placement, logger);
+      if (!ignoresSignal) await cleaned;
+      run.markDecided();
+    }
+  }
+
+  async #takeLease(run: Run, replicas: Replicas, queues: boolean): Promise<boolean> {
+    while (true) {
+      if (run.hold(await replicas.leaseTask(this, run))) return true;
+      if (!queues) return false;
+      await sleep(LEASE_POLL, run.waitSignal).catch(() => {});
+      if (run.waitSignal.aborted) return false;
+    }
+  }
+
+  #skip(run: Run, logger: Logger): void {
+    this.#skipped++;
+    // One line for each streak, or a slow every-second task would flood the log.
+    if (this.#skipsLogged || run.byHand || run.waitSignal.aborted) return;
+    this.#skipsLogged = true;
+    log(
+      logger,
+      "warn",
+      `${this.label} is still running, so its next runs are skipped until it ends`,
+    );
+  }
+
+  async #execute(run: Run, logger: Logger): Promise<void> {
+    const start = performance.now();
+    const startTime = Date.now();
+    run.began = true;
+    this.#running++;
+    this.#runs++;
+    if (run.recovered) this.#recovered++;
+    this.#previous = run.scheduledAt;
+    this.#skipsLogged = false;
+    try {
+      await this.#attempts.make(run, logger);
+    } catch (error) {
+      this.#failures++;
+      this.#errors.push({ at: new Date(), error, message: messageOf(error) });
+      if (this.#errors.length > MAX_ERRORS) this.#errors.shift();
+      throw error;
+    } finally {
+      // The first clock stands still in a suspend and under most fake timers; the second can be
+      // set back.
+      this.#lastDuration = Math.max(performance.now() - start, Date.now() - startTime);
+    }
+  }
+
+  async #cleanUp(run: Run, placement: Placement | undefined, logger: Logger): Promise<void> {
+    if (run.lingering.length > 0) await Promise.all(run.lingering);
+    if (run.began) this.#running--;
+    for (const lease of run.leases) {
+      await lease.release().catch((error) => {
+        log(logger, "warn", `${this.label} left its lease to expire`, error);
+      });
+    }
+    this.#turns.leave(run);
+    placement?.runs.delete(run);
+    run.markFinished();
   }
 }

@@ -3,10 +3,13 @@ import assert from "node:assert/strict";
 import process from "node:process";
 
 const RANGES = [[0, 59], [0, 23], [1, 31], [1, 12], [1, 7]];
+const WEEKDAYS = ["SUN", "MON", "TUE", "WED", "THU", "FRI", "SAT"];
 
-/** Reads a schedule of lists and stars as Deno does: in UTC, with 1 for Sunday. */
+/** Reads a schedule of lists and stars as Deno does: in UTC. Weekdays must go by name. */
 export function denoMatcher(schedule) {
-  const fields = schedule.split(" ").map((text) => text === "*" ? undefined : text.split(",").map(Number));
+  const fields = schedule.split(" ").map((text, index) =>
+    text === "*" ? undefined : text.split(",").map((item) => index === 4 ? WEEKDAYS.indexOf(item) + 1 : Number(item))
+  );
   assert.equal(fields.length, 5);
   fields.forEach((values, index) => {
     const [min, max] = RANGES[index];
@@ -27,7 +30,7 @@ export function denoMatcher(schedule) {
   };
 }
 
-/** Replaces Deno.cron until it is disposed. `deploy` also makes this look like Deno Deploy. */
+/** Replaces Deno.cron until it is disposed. With `deploy` it is Deploy's, whose jobs stay for good. */
 export function fakeDenoCron({ deploy = false } = {}) {
   const real = Object.getOwnPropertyDescriptor(Deno, "cron");
   const jobs = new Map();
@@ -35,6 +38,10 @@ export function fakeDenoCron({ deploy = false } = {}) {
     jobs,
     refuses: false,
     wakeUps: 0,
+    /** The messages of the executions that failed. */
+    failures: [],
+    /** Calls the jobs that are due in `minute`, whatever the time is. */
+    call: (minute) => Promise.all([...jobs.values()].filter((job) => job.matches(minute)).map(execute)),
     /** Lets time pass, ringing each job in its minutes unless its handler is still going. */
     async pass(clock, ms) {
       const end = clock.now + ms;
@@ -44,7 +51,7 @@ export function fakeDenoCron({ deploy = false } = {}) {
         for (const job of due.filter((job) => !job.busy)) {
           fake.wakeUps++;
           job.busy = true;
-          job.handler().then(() => job.busy = false);
+          execute(job).then(() => job.busy = false);
         }
       }
       await clock.tickAsync(end - clock.now);
@@ -55,13 +62,14 @@ export function fakeDenoCron({ deploy = false } = {}) {
       else delete Deno.cron;
     },
   };
+  const execute = (job) => job.handler().catch((error) => fake.failures.push(error.message));
   const cron = (name, schedule, { signal, backoffSchedule }, handler) => {
-    if (fake.refuses || jobs.size >= 100) throw new TypeError("Too many crons");
+    if (fake.refuses || jobs.size >= (deploy ? 10 : 100)) throw new TypeError("Too many crons");
     assert.match(name, /^[\w -]{1,64}$/);
     assert.ok(!jobs.has(name));
     assert.deepEqual(backoffSchedule, []);
     jobs.set(name, { schedule, matches: denoMatcher(schedule), handler });
-    signal.addEventListener("abort", () => jobs.delete(name));
+    if (!deploy) signal.addEventListener("abort", () => jobs.delete(name));
     return Promise.resolve();
   };
   Object.defineProperty(Deno, "cron", { value: cron, configurable: true });

@@ -12,8 +12,8 @@ function field(min, max, ...extras) {
     value.map((only) => among(`${only}`, [only])),
     fc.tuple(value, step).map(([from, by]) => among(`${from}/${by}`, range(from, max, by))),
     fc.tuple(value, value, step).map(([a, b, by]) => {
-      const [from, to] = [Math.min(a, b), Math.max(a, b)];
-      return among(`${from}-${to}/${by}`, range(from, to, by));
+      const values = a <= b ? range(a, b) : [...range(a, max), ...range(min, b)];
+      return among(`${a}-${b}/${by}`, values.filter((_, index) => index % by === 0));
     }),
     ...extras,
   );
@@ -36,6 +36,26 @@ const nthWeekday = fc.tuple(fc.nat(6), fc.integer({ min: 1, max: 5 })).map(([wee
   text: `${weekday}#${week}`,
   has: (value, date) => value === weekday && Math.ceil(date.getUTCDate() / 7) === week,
 }));
+const shifted = (date, days) => new Date(date.getTime() + days * 86_400_000);
+const lengthOf = (date) => new Date(Date.UTC(date.getUTCFullYear(), date.getUTCMonth() + 1, 0)).getUTCDate();
+const beforeLastDay = fc.integer({ min: 1, max: 30 }).map((back) => ({
+  text: `L-${back}`,
+  has: (day, date) => day === lengthOf(date) - back,
+}));
+const nearestWorkday = fc.constantFrom(1, 2, 15, 28, 29, 30, 31, "L").map((wanted) => ({
+  text: `${wanted}W`,
+  has: (day, date) => {
+    const target = wanted === "L" ? lengthOf(date) : wanted;
+    if (target > lengthOf(date) || Math.abs(day - target) > 2) return false;
+    const isWorkday = (other) =>
+      other >= 1 && other <= lengthOf(date) && shifted(date, other - day).getUTCDay() % 6 !== 0;
+    return day === [0, -1, 1, -2, 2].map((by) => target + by).find(isWorkday);
+  },
+}));
+const lastWeekday = fc.tuple(fc.nat(6), fc.constantFrom("L", "#L")).map(([weekday, suffix]) => ({
+  text: `${weekday}${suffix}`,
+  has: (value, date) => value === weekday && shifted(date, 7).getUTCMonth() !== date.getUTCMonth(),
+}));
 const any = { text: "*", has: () => true };
 const often = (arbitrary) => fc.oneof(fc.constant(any), arbitrary);
 
@@ -44,9 +64,9 @@ export const cronLines = fc.tuple(
   field(0, 59),
   field(0, 59),
   field(0, 23),
-  often(field(1, 31, lastDay)),
+  often(field(1, 31, lastDay, beforeLastDay, nearestWorkday)),
   often(field(1, 12)),
-  often(field(0, 6, nthWeekday)),
+  often(field(0, 6, nthWeekday, lastWeekday)),
 ).map((fields) => {
   const [second, minute, hour, day, month, weekday] = fields;
   const needsBoth = day.text.startsWith("*") || weekday.text.startsWith("*");

@@ -107,6 +107,45 @@ Deno.test("a slot is skipped and logged when the coordinator rejects, throws or 
   }
 });
 
+Deno.test("a claim is tried again for five seconds, and recognises its own earlier try", async () => {
+  const never = () => new Promise(() => {});
+  const timedOut = () => Promise.reject(new Error("timed out"));
+  for (
+    const [answer, stored] of [[timedOut, false], [timedOut, true], [never, false], [never, true]]
+  ) {
+    using clock = fakeTime();
+    await using cache = new MemoryCache();
+    const coordinator = {
+      get: (key) => cache.get(key),
+      async set(...args) {
+        if (clock.now >= NOON + 13_000) return cache.set(...args);
+        if (stored) await cache.set(...args);
+        return answer();
+      },
+    };
+    const tasks = [1, 2].map(() => recorded("10 0 * * * *"));
+    const schedulers = tasks.map((task) => started([task], { coordinator }));
+    await clock.tickAsync(20_000);
+    assert.deepEqual(tasks.flatMap(({ slots }) => slots), [10]);
+    assert.deepEqual(schedulers.flatMap(({ lines }) => lines), []);
+    await Promise.all(schedulers.map((each) => each.stop()));
+  }
+});
+
+Deno.test("catchUp runs a date that passed with every replica down, and only once", async () => {
+  using clock = fakeTime();
+  await using cache = new MemoryCache();
+  const slots = [];
+  for (let start = 0; start < 3; start++) {
+    const only = replica(cache, new Date(NOON + HOUR), { catchUp: true });
+    await clock.tickAsync(1000);
+    await only.stop();
+    slots.push(only.task.slots);
+    clock.setSystemTime(clock.now + 100 * HOUR);
+  }
+  assert.deepEqual(slots, [[], [3600], []]);
+});
+
 Deno.test("stop leaves no timer while a lease is held or the coordinator hangs", async () => {
   for (const hangAt of [500, 1500]) {
     using clock = fakeTime();
