@@ -76,11 +76,12 @@ function hasOwnHeaders(response: Response): boolean {
 }
 
 function addHeaders(target: Headers, added: Headers): void {
-  for (const [name, value] of added) {
+  // On Deno, `forEach` takes a third of the time of an iterator.
+  added.forEach((value, name) => {
     if (name === "set-cookie") target.append(name, value);
     else if (name !== "vary") target.set(name, value);
     else for (const item of value.split(",")) addVary(target, item.trim());
-  }
+  });
 }
 
 function withoutBody(response: Response): Response {

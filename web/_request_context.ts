@@ -33,7 +33,7 @@ import { HttpError, invalidArgument } from "./http_error.ts";
 import { mayHaveBody, RequestBody } from "./input/_body.ts";
 import type { Fields, FormPart, ReadPartsOptions } from "./input/types.ts";
 import { mountOf } from "./routing/_mount.ts";
-import { parseRequestPath, queryOf, type RequestPath } from "./routing/_path.ts";
+import { parseRequestPath, queryOf, queryValue, type RequestPath } from "./routing/_path.ts";
 import type { Author, LiteralPath, Route } from "./routing/_table.ts";
 import { urlFor } from "./routing/_url_for.ts";
 import type { EventOptions, WebSocketHooks, WebSocketOptions } from "./server/types.ts";
@@ -239,7 +239,9 @@ export class RequestContext implements PartContext {
   }
 
   query(name: string): string | undefined {
-    return this.searchParams.get(name) ?? undefined;
+    // A filter may have changed `ctx.url`.
+    if (this.#url) return this.#url.searchParams.get(name) ?? undefined;
+    return queryValue(this.original.url, name);
   }
 
   cookie(name: string): string | undefined {

@@ -8,7 +8,14 @@ export const HTML = "text/html; charset=utf-8";
 export const JSON_TYPE = "application/json";
 
 // Bun adds the type of a string body only as it sends it, so filters would not see it.
-const STRINGS_HAVE_A_TYPE = !("Bun" in globalThis);
+const IS_BUN = "Bun" in globalThis;
+const sharedHeaders: Record<string, Headers | undefined> = {};
+
+/** Bun copies a `Headers` faster than it reads an object. For Deno and Node it is the reverse. */
+function headersOfType(type: string): ResponseInit["headers"] {
+  if (!IS_BUN) return { "content-type": type };
+  return sharedHeaders[type] ??= new Headers({ "content-type": type });
+}
 
 /** Builds a response, and may keep `init.headers`, whose names must be in lower case and valid. */
 type Builder = (body: BodyInit | null, init?: ResponseInit) => Response;
@@ -58,12 +65,15 @@ export function textResponse(
 ): Response {
   if (init === undefined) {
     // Headers are most of what a response costs.
-    if (type === TEXT && STRINGS_HAVE_A_TYPE && !light) return new Response(body);
-    return newResponse(body, { headers: { "content-type": type } });
+    if (type === TEXT && !IS_BUN && !light) return new Response(body);
+    return newResponse(body, { headers: headersOfType(type) });
   }
   const { status = 200, statusText, headers: given }: ResponseInit = typeof init === "number"
     ? { status: init }
     : init;
+  if (given === undefined && !isWithoutBody(status)) {
+    return newResponse(body, { status, statusText, headers: headersOfType(type) });
+  }
   const headers = new Headers(given);
   if (isWithoutBody(status)) return newResponse(null, { status, statusText, headers });
   if (!headers.has("content-type")) headers.set("content-type", type);

@@ -1,7 +1,9 @@
 import assert from "node:assert/strict";
+import { once } from "node:events";
 import { writeFileSync } from "node:fs";
-import { createApp } from "@waggle/kit/web";
+import { createApp, etag, testClient } from "@waggle/kit/web";
 import * as template from "@waggle/kit/web/template";
+import WebSocket from "ws";
 import { scratch, vectors } from "./support.js";
 
 const SAFE = {
@@ -71,5 +73,44 @@ export async function listen({ redisUrl }) {
     assert.match(await action.text(), /no task named "none"/);
   } finally {
     await server.close();
+  }
+}
+
+/** Each of these loads a part, or a package, at its first use. */
+export async function lazyParts() {
+  const app = await createApp({ enableDocs: true });
+  const query = { "~standard": { version: 1, vendor: "test", validate: (value) => ({ value }) } };
+  app.get("/valid", { query, hidden: true }, etag(), (ctx) => ctx.json(ctx.valid.query));
+  app.get(
+    "/socket",
+    (ctx) => ctx.websocket({ message: (socket, data) => socket.send(`${data}!`) }),
+  );
+  app.get("/events", (ctx) => ctx.events(() => [{ data: 1 }]));
+  app.get("/download", (ctx) => ctx.download(new Blob(["a"]), "报告.csv"));
+  app.post("/upload", async (ctx) => {
+    await ctx.setSignedCookie("name", (await ctx.readFields()).file("file").name, "s".repeat(32));
+    return ctx.text("");
+  });
+  app.get("/signed", async (ctx) => ctx.text(await ctx.signedCookie("name", "s".repeat(32))));
+  const { url } = await app.listen({ hostname: "127.0.0.1", port: 0 });
+  const textAt = async (path) => await (await fetch(url + path)).text();
+  try {
+    assert.equal(await textAt("/valid?user[name]=Ada"), '{"user":{"name":"Ada"}}');
+    assert.match(await textAt("/events"), /^data: 1$/m);
+    assert.match(await textAt("/docs"), /\/download/);
+    const download = await fetch(`${url}/download`);
+    assert.match(download.headers.get("content-disposition"), /%E6%8A%A5%E5%91%8A\.csv/);
+    assert.equal(await download.text(), "a");
+    const ask = testClient(app);
+    const body = new FormData();
+    body.set("file", new Blob(["a"]), "Q1; final.pdf");
+    await ask("/upload", { method: "POST", body });
+    assert.equal(await (await ask("/signed")).text(), "Q1; final.pdf");
+    const socket = new WebSocket(`${url.replace("http", "ws")}/socket`);
+    await once(socket, "open");
+    socket.send("hi");
+    assert.equal(String(await once(socket, "message").then(([data]) => data)), "hi!");
+  } finally {
+    await app.close();
   }
 }

@@ -23,6 +23,8 @@ const PERCENT = 0x25;
 const QUESTION_MARK = 0x3f;
 const HASH = 0x23;
 const BACKSLASH = 0x5c;
+/** A percent sign, a plus, or anything but printable ASCII. */
+const ENCODED = /[^!-$&-*,-~]/;
 const NEEDLESS_ESCAPES = /%(?:24|26|2B|2C|3A|3B|3D|40)/g;
 const KEPT_ESCAPED = /[\p{Cc}%/\\?#]/gu;
 
@@ -62,6 +64,24 @@ export function queryOf(url: string): string {
   if (start === -1) return "";
   const end = url.indexOf("#");
   return end === -1 ? url.slice(start) : url.slice(start, end);
+}
+
+/** The first value of a name in a URL's query. This saves parsing the other pairs. */
+export function queryValue(url: string, name: string): string | undefined {
+  const query = queryOf(url);
+  if (ENCODED.test(query)) return new URLSearchParams(query).get(name) ?? undefined;
+  for (let start = 1; start < query.length;) {
+    const next = query.indexOf("&", start);
+    const pair = query.slice(start, next === -1 ? query.length : next);
+    const equals = pair.indexOf("=");
+    if (
+      equals === -1 ? pair === name && pair !== "" : equals === name.length && pair.startsWith(name)
+    ) {
+      return pair.slice(name.length + 1);
+    }
+    start += pair.length + 1;
+  }
+  return undefined;
 }
 
 /** Where a URL's path begins. The search starts past the slashes of either scheme. */

@@ -102,3 +102,19 @@ Deno.test("a URL that is only a path, as Bun gives for a request with no Host, i
     assert.equal(await (await app.fetch(request)).text(), value);
   }
 });
+
+Deno.test("ctx.query reads a query as URL does", async () => {
+  const app = await createApp();
+  const piece = fc.constantFrom("a", "b", "ab", "=", "&", "?", "#", "+", "%41", "%", "é", ";");
+  const text = (maxLength) => fc.array(piece, { maxLength }).map((pieces) => pieces.join(""));
+  let ctx;
+  app.get("/", (seen) => (ctx = seen).text(""));
+  fc.assert(
+    fc.property(text(10), text(2), (query, name) => {
+      const request = rawRequest(`/?${query}`);
+      app.fetch(request);
+      assert.equal(ctx.query(name), new URL(request.url).searchParams.get(name) ?? undefined);
+    }),
+    { seed: 3, numRuns: 3000 },
+  );
+});
