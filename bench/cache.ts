@@ -54,9 +54,81 @@ async function hits(): Promise<void> {
   await bento.disconnectAll();
 }
 
-async function redisGets(): Promise<void> {
+const SIZE = 1000;
+/** Far more than fit, so that each is gone again before its next turn. */
+const COLD_KEYS = Array.from({ length: 50 * SIZE }, (_, n) => `user:${n}`);
+
+function smallBento(): BentoCache<{ memory: ReturnType<typeof bentostore> }> {
+  const stores = { memory: bentostore().useL1Layer(memoryDriver({ maxItems: SIZE })) };
+  return new BentoCache({ default: "memory", stores });
+}
+
+function cycle(keys: string[]): () => string {
+  let next = 0;
+  return () => keys[next = (next + 1) % keys.length];
+}
+
+async function misses(): Promise<void> {
+  const copying = singleflight(new MemoryCache({ maxEntries: SIZE }), { load, ttl: TTL });
+  const store = new MemoryCache({ maxEntries: SIZE, clone: false });
+  const sharing = singleflight(store, { load, ttl: TTL });
+  const bento = smallBento();
+  const lru = new LRUCache<string, typeof USER>({ max: SIZE, ttl: TTL, fetchMethod: load });
+  const [a, b, c, d] = [1, 2, 3, 4].map(() => cycle(COLD_KEYS));
+
+  const ns = await measure("A miss that loads and evicts", {
+    async "singleflight"(count) {
+      for (let i = 0; i < count; i++) await copying.get(a());
+    },
+    async "singleflight, clone: false"(count) {
+      for (let i = 0; i < count; i++) await sharing.get(b());
+    },
+    async "bentocache getOrSet"(count) {
+      for (let i = 0; i < count; i++) await bento.getOrSet({ key: c(), factory: load, ttl: TTL });
+    },
+    async "lru-cache fetch"(count) {
+      for (let i = 0; i < count; i++) await lru.fetch(d());
+    },
+  });
+  assert.deepEqual([copying.stats().hits, sharing.stats().hits, store.size], [0, 0, lru.size]);
+  ratio("speed against bentocache", ns["bentocache getOrSet"] / ns.singleflight, { atLeast: 2 });
+  const speed = ns["lru-cache fetch"] / ns["singleflight, clone: false"];
+  ratio("speed with clone: false against lru-cache", speed, { atLeast: 0.7 });
+  await bento.disconnectAll();
+}
+
+async function sets(title: string, keys: string[]): Promise<void> {
+  const copying = new MemoryCache({ maxEntries: SIZE });
+  const sharing = new MemoryCache({ maxEntries: SIZE, clone: false });
+  const bento = smallBento();
+  const lru = new LRUCache<string, typeof USER>({ max: SIZE, ttl: TTL });
+  const [a, b, c, d] = [1, 2, 3, 4].map(() => cycle(keys));
+
+  const ns = await measure(`set with a TTL as text, ${title}`, {
+    async "MemoryCache"(count) {
+      for (let i = 0; i < count; i++) await copying.set(a(), USER, { ttl: "1h" });
+    },
+    async "MemoryCache, clone: false"(count) {
+      for (let i = 0; i < count; i++) await sharing.set(b(), USER, { ttl: "1h" });
+    },
+    async "bentocache set"(count) {
+      for (let i = 0; i < count; i++) await bento.set({ key: c(), value: USER, ttl: "1h" });
+    },
+    // It takes a TTL only as a number. It is awaited, as the others are.
+    async "lru-cache set"(count) {
+      for (let i = 0; i < count; i++) await lru.set(d(), USER, { ttl: TTL });
+    },
+  });
+  assert.deepEqual([copying.size, sharing.size], [lru.size, lru.size]);
+  ratio("speed against bentocache", ns["bentocache set"] / ns.MemoryCache, { atLeast: 2 });
+  const speed = ns["lru-cache set"] / ns["MemoryCache, clone: false"];
+  ratio("speed with clone: false against lru-cache", speed, { atLeast: 0.6 });
+  await bento.disconnectAll();
+}
+
+async function redisCalls(): Promise<void> {
   const reason = missing(["redis-server"]);
-  if (reason) return console.log(`\nRedis get is skipped: it ${reason}`);
+  if (reason) return console.log(`\nRedis is skipped: it ${reason}`);
   await using server = await startRedis();
   await using cache = await RedisCache.connect({ url: server.url, timeout: "20s" });
   const bare = await createClient({ url: server.url }).connect();
@@ -77,6 +149,23 @@ async function redisGets(): Promise<void> {
     },
   }, { rounds: 25 });
   ratio("speed against bare redis", ns["redis and JSON.parse"] / ns.RedisCache, { atLeast: 0.9 });
+
+  const some = keys.slice(0, 50);
+  const expiry = { expiration: { type: "PX", value: TTL } } as const;
+  const setNs = await measure("Redis set, 50 at once", {
+    async "RedisCache"(count) {
+      for (let i = 0; i < count; i++) {
+        await Promise.all(some.map((key) => cache.set(key, USER, { ttl: "1h" })));
+      }
+    },
+    async "redis and JSON.stringify"(count) {
+      for (let i = 0; i < count; i++) {
+        await Promise.all(some.map((key) => bare.set(key, JSON.stringify(USER), expiry)));
+      }
+    },
+  }, { rounds: 25 });
+  const speed = setNs["redis and JSON.stringify"] / setNs.RedisCache;
+  ratio("speed against bare redis", speed, { atLeast: 0.7 });
   bare.destroy();
 }
 
@@ -120,7 +209,10 @@ async function hitRatio(title: string, trace: string[], size: number): Promise<v
 }
 
 await hits();
-await redisGets();
+await misses();
+await sets("replacing", COLD_KEYS.slice(0, SIZE));
+await sets("evicting", COLD_KEYS);
+await redisCalls();
 for (const size of [1000, 10_000]) {
   await hitRatio("Zipf 0.9", zipfTrace(0.9, false), size);
   await hitRatio("Zipf 0.9 with scans", zipfTrace(0.9, true), size);

@@ -33,10 +33,29 @@ export function checkFunction(name: string, value: unknown): void {
   if (typeof value !== "function") throw invalid(name, "a function", value);
 }
 
+export function checkLimit(name: string, value: number): void {
+  if (value === Infinity || (Number.isInteger(value) && value > 0)) return;
+  throw invalid(name, "an integer above zero, or Infinity", value);
+}
+
+/** Programs use a handful of TTLs, and parsing one takes longer than the rest of a `set`. */
+const parsedDurations = new Map<string, number>();
+const MAX_PARSED_DURATIONS = 100;
+
+function parseDuration(duration: Duration): number {
+  if (typeof duration !== "string") return toMilliseconds(duration);
+  let ms = parsedDurations.get(duration);
+  if (ms === undefined) {
+    if (parsedDurations.size === MAX_PARSED_DURATIONS) parsedDurations.clear();
+    parsedDurations.set(duration, ms = toMilliseconds(duration));
+  }
+  return ms;
+}
+
 /** A duration above zero, in whole milliseconds. None means `Infinity`. */
 export function positiveMs(name: string, duration: Duration | undefined): number {
   if (duration === undefined) return Infinity;
-  const ms = toMilliseconds(duration);
+  const ms = parseDuration(duration);
   if (!(ms > 0)) throw invalid(name, `a duration above zero (${DURATION_HINT})`, duration);
   return wholeMs(ms);
 }
@@ -54,6 +73,10 @@ function wholeMs(ms: number): number {
 
 export function closedError(): CacheError {
   return new CacheError("closed", "The cache is closed; create a new one");
+}
+
+export function isTimeout(error: unknown): error is CacheError {
+  return error instanceof CacheError && error.code === "timeout";
 }
 
 /** Throws unless a call with these options may start. */

@@ -1,91 +1,132 @@
+// The public methods of every store and pattern, and how a pattern joins the cache beneath it.
+import type { Awaitable } from "../_internal/awaitable.ts";
 import { untilAborted } from "../_internal/timers.ts";
 import { checkCall, checkString, checkStrings, invalid, positiveMs, tagsOf } from "./_arguments.ts";
-import { type Awaitable, liveValue } from "./_driver.ts";
-import { attachLayer, Layer, stackOf } from "./_layer.ts";
-import { relayOf } from "./_relay.ts";
-import { increment, remove, set, type Stack } from "./_stack.ts";
+import { liveValue, RESERVED_PREFIX } from "./_driver.ts";
+import { ForeignDriver } from "./_foreign_driver.ts";
+import { Leases } from "./_leases.ts";
+import { type Note, noteOf } from "./_notes.ts";
+import { ChangeOrder } from "./_order.ts";
+import { bareStack, type Stack } from "./_stack.ts";
+import { Store } from "./_store.ts";
+import { increment, remove, set } from "./_writes.ts";
 import type { Cache, CacheCallOptions, CacheCounterOptions, CacheSetOptions } from "./cache.ts";
 import { CacheError } from "./error.ts";
+import type { LoadingCache, TaggedCache } from "./pattern_types.ts";
+
+/** A property, because a private field can't be reached through a Proxy or `Object.create`. */
+const CORE = Symbol("waggle.core");
+const WRITTEN = Promise.resolve(true);
+
+type Method = keyof Cache;
+type AddPart<V> = (below: Stack<V>) => Partial<Stack<V>>;
 
 /**
- * The public methods of every store and pattern: they check their arguments and run the stack.
- * There are no private members, which would fail when `this` is a Proxy.
+ * What stands behind one of our caches.
+ *
+ * @internal
+ */
+export interface Core<V> {
+  stack: Stack<V>;
+  /** Set on a pattern for as long as it runs the stack of `cache` in place of calling its methods. */
+  joined: { cache: Cache<V>; core: Core<V>; stack: Stack<V>; add: AddPart<V> } | undefined;
+}
+
+/**
+ * Checks the arguments of each call and runs the stack. There are no private members, which would
+ * fail when `this` is a Proxy.
  *
  * @internal
  */
 export class BaseCache<V> implements Cache<V> {
-  constructor(source: Stack<V> | Layer<V>) {
-    attachLayer(this, source instanceof Layer ? source : new Layer(source));
+  constructor(source: Store<V> | Core<V>) {
+    const core = source instanceof Store ? { stack: bareStack(source), joined: undefined } : source;
+    Object.defineProperty(this, CORE, { value: core, configurable: true });
   }
 
   /** The value of `key`. `undefined` is the only miss. */
   get(key: string, options?: CacheCallOptions): Promise<V | undefined> {
-    const { loader, store } = stackOf<V>(this);
-    // A key that is no string is never a hit, so it still meets the check below.
-    const hit = options === undefined && !store.closed ? store.driver.hit?.(key) : undefined;
-    if (hit === undefined) return read<V>(this, key, options);
-    if (loader) loader.stats.hits++;
-    return hit;
+    const core = coreOf<V>(this);
+    const { loader, store } = core.stack;
+    if (options === undefined && !store.closed && canHit(core) && !store.order.turns.has(key)) {
+      // A key that is no string is never a hit, so it still meets the check in `read`.
+      const hit = store.driver.hit?.(key);
+      if (hit !== undefined) {
+        if (loader) loader.stats.hits++;
+        return hit;
+      }
+    }
+    return read(core, key, options);
   }
 
   /** The values of `keys`, in the same order. */
   async getMany(keys: readonly string[], options?: CacheCallOptions): Promise<(V | undefined)[]> {
     checkStrings("keys", keys);
-    const stack = begin<V>(this, options);
+    const stack = begin(
+      current(coreOf<V>(this), "getMany", "set"),
+      options,
+      noteOf(options, keys[0] ?? ""),
+    );
     if (keys.length === 0) return [];
-    const { loader, store } = stack;
+    const { loader, store, opens } = stack;
     if (loader) return await abortable(loader.getMany(stack, [...keys], options), options);
-    return (await abortable(store.readMany([...keys], options), options)).map(liveValue);
+    const entries = Promise.all(store.readMany([...keys], opens, options));
+    return (await abortable(entries, options)).map(liveValue);
   }
 
   /** Stores `value`. Gives `false` if `onlyIf` prevented that. */
-  async set(key: string, value: V, options?: CacheSetOptions): Promise<boolean> {
-    checkString("A key", key);
-    const stack = begin<V>(this, options);
-    const ttl = positiveMs("ttl", options?.ttl);
-    const onlyIf = options?.onlyIf;
-    if (onlyIf !== undefined && onlyIf !== "absent" && onlyIf !== "present") {
-      throw invalid("onlyIf", '"absent" or "present"', onlyIf);
+  set(key: string, value: V, options?: CacheSetOptions): Promise<boolean> {
+    try {
+      checkString("A key", key);
+      const note = noteOf(options, key, value);
+      const stack = begin(current(coreOf<V>(this), "set", "delete"), options, note, key);
+      const ttl = options?.ttl === undefined ? undefined : positiveMs("ttl", options.ttl);
+      const onlyIf = options?.onlyIf;
+      if (onlyIf !== undefined && onlyIf !== "absent" && onlyIf !== "present") {
+        throw invalid("onlyIf", '"absent" or "present"', onlyIf);
+      }
+      if (value === undefined) {
+        throw new CacheError("unstorable", "Can't store undefined, which means a miss; use null");
+      }
+      const request = { ttl, onlyIf, tags: tagsOf(options), signal: options?.signal, note };
+      const written = set(stack, key, value, request);
+      return written === true ? WRITTEN : Promise.resolve(abortable(written, options));
+    } catch (error) {
+      return Promise.reject(error);
     }
-    if (value === undefined) {
-      throw new CacheError("unstorable", "Can't store undefined, which means a miss; use null");
-    }
-    const request = { ttl, onlyIf, tags: tagsOf(options), relay: relayOf(options) };
-    return await abortable(set(stack, key, value, request), options);
   }
 
   /** Whether `key` has a value. */
   async has(key: string, options?: CacheCallOptions): Promise<boolean> {
-    checkString("A key", key);
-    const stack = begin<V>(this, options);
-    return await abortable(stack.store.has(key), options);
+    const { store, opens } = stackFor<V>(this, "has", key, options);
+    return await abortable(store.has(key, opens), options);
   }
 
   /** Removes `key`, and says whether it had a value. */
   async delete(key: string, options?: CacheCallOptions): Promise<boolean> {
-    checkString("A key", key);
-    const stack = begin<V>(this, options);
-    return await abortable(remove(stack, key), options);
+    return await abortable(remove(stackFor<V>(this, "delete", key, options), key), options);
   }
 
   /** Atomically adds the integer `by` to a counter that starts at 0, and gives the sum. */
   increment(key: string, by = 1, options?: CacheCounterOptions): Promise<number> {
-    return count(this, key, 1, by, options);
+    return count(this, "increment", key, by, options);
   }
 
   /** Atomically subtracts the integer `by`. A counter may go below 0. */
   decrement(key: string, by = 1, options?: CacheCounterOptions): Promise<number> {
-    return count(this, key, -1, by, options);
+    return count(this, "decrement", key, by, options);
   }
 
   /** Removes every entry of this cache, and nothing else that shares its backend. */
   async clear(options?: CacheCallOptions): Promise<void> {
-    await abortable(begin(this, options).store.clear(), options);
+    const { store } = current(coreOf(this), "clear");
+    checkCall(store, options);
+    await abortable(store.clear(), options);
   }
 
-  /** Releases what the cache holds. Later calls reject. */
+  /** Waits for the writes under way, and releases what the cache holds. Later calls reject. */
   close(): Promise<void> {
-    return stackOf(this).store.close();
+    return current(coreOf(this), "close").store.close();
   }
 
   /** Closes the cache at the end of an `await using` block. */
@@ -94,28 +135,21 @@ export class BaseCache<V> implements Cache<V> {
   }
 }
 
-/** Checks what all calls have in common, and gives the stack that this one runs. */
-function begin<V>(cache: Cache<V>, options: CacheCallOptions | undefined): Stack<V> {
-  const stack = stackOf(cache);
-  const { store } = stack;
-  checkCall(store, options);
-  const relay = relayOf(options);
-  relay?.fence?.follow(store.fence);
-  return relay?.bare ? { store } : stack;
-}
-
 /** Not `async`, which would wrap each answer in one more promise. */
 function read<V>(
-  cache: Cache<V>,
+  core: Core<V>,
   key: string,
   options: CacheCallOptions | undefined,
 ): Promise<V | undefined> {
   try {
     checkString("A key", key);
-    const stack = begin(cache, options);
-    const { loader, store } = stack;
-    const value = loader ? loader.get(stack, key, options) : store.get(key, options);
-    return Promise.resolve(abortable(value, options));
+    const stack = begin(current(core, "get", "set"), options, noteOf(options, key), key);
+    if (stack.loader) {
+      return Promise.resolve(abortable(stack.loader.get(stack, key, options), options));
+    }
+    const found = stack.store.read(key, stack.opens, options);
+    if (found instanceof Promise) return untilAborted(found.then(liveValue), options?.signal);
+    return Promise.resolve(liveValue(found));
   } catch (error) {
     return Promise.reject(error);
   }
@@ -123,19 +157,148 @@ function read<V>(
 
 async function count<V>(
   cache: Cache<V>,
+  method: "increment" | "decrement",
   key: string,
-  sign: 1 | -1,
   by: number,
   options?: CacheCounterOptions,
 ): Promise<number> {
-  checkString("A key", key);
-  const stack = begin(cache, options);
+  const stack = stackFor(cache, method, key, options);
   if (!Number.isSafeInteger(by)) throw invalid("by", "a safe integer", by);
   const ttl = positiveMs("ttl", options?.ttl);
   // Adding 0 turns -0 into 0.
-  return await abortable(increment(stack, key, sign * by + 0, ttl), options);
+  const change = (method === "increment" ? by : -by) + 0;
+  return await abortable(increment(stack, key, change, ttl), options);
+}
+
+function stackFor<V>(
+  cache: Cache<V>,
+  method: Method,
+  key: string,
+  options: CacheCallOptions | undefined,
+): Stack<V> {
+  checkString("A key", key);
+  return begin(current(coreOf(cache), method), options, noteOf(options, key), key);
+}
+
+/** Checks what all calls have in common, and leaves out the parts that are not for this one. */
+function begin<V>(
+  stack: Stack<V>,
+  options: CacheCallOptions | undefined,
+  note: Note | undefined,
+  key = "",
+): Stack<V> {
+  const { store } = stack;
+  checkCall(store, options);
+  note?.leases.follow(store.leases);
+  if (note?.bare || (stack.opens && key.startsWith(RESERVED_PREFIX))) return bareStack(store);
+  return note && stack.opens ? { ...stack, opens: false } : stack;
 }
 
 function abortable<T>(work: Awaitable<T>, options: CacheCallOptions | undefined): Awaitable<T> {
   return work instanceof Promise ? untilAborted(work, options?.signal) : work;
+}
+
+/** Taken now, so that a method which is later replaced on the prototype counts as the user's. */
+const { get, getMany, set: put, has, delete: drop, increment: up, decrement: down, clear, close } =
+  BaseCache.prototype;
+const OURS = {
+  get,
+  getMany,
+  set: put,
+  has,
+  delete: drop,
+  increment: up,
+  decrement: down,
+  clear,
+  close,
+};
+
+function coreOf<V>(cache: Cache<V> & { [CORE]?: Core<V> }): Core<V> {
+  const core = cache?.[CORE];
+  if (core === undefined) throw new TypeError("Call this method on its cache, or bind it");
+  return core;
+}
+
+/** The store of one of our caches, also through a subclass or a Proxy. */
+export function storeOf<V>(cache: Cache<V>): Store<V> {
+  return coreOf(cache).stack.store;
+}
+
+/** Whether `core.stack` may answer a `get` from memory. As `current`, at a fraction of its cost. */
+function canHit<V>(core: Core<V>): boolean {
+  for (let below = core.joined; below !== undefined; below = below.core.joined) {
+    if (below.cache.get !== get || below.core.stack !== below.stack) return false;
+  }
+  return true;
+}
+
+/**
+ * The stack for a call that would use these methods of the caches beneath. Once the user has
+ * replaced one of them, as a test's spy does, the pattern calls that cache's methods from then on.
+ */
+function current<V>(core: Core<V>, method: Method, other: Method = method): Stack<V> {
+  const { joined } = core;
+  if (joined === undefined) return core.stack;
+  const { cache, add } = joined;
+  const isOurs = cache[method] === OURS[method] && cache[other] === OURS[other];
+  const below = isOurs ? current(joined.core, method, other) : foreignStack(cache);
+  if (below === joined.stack) return core.stack;
+  const stats = core.stack.loader?.stats;
+  const part = add(below);
+  if (part.loader && stats) part.loader.stats = stats;
+  core.joined = isOurs ? { ...joined, stack: below } : undefined;
+  return core.stack = { ...below, ...part, opens: true };
+}
+
+/** One store for each cache of the user's, so that patterns side by side see each other's writes. */
+const foreignStores = new WeakMap<object, unknown>();
+
+function foreignStack<V>(cache: Cache<V> & { [CORE]?: Core<V> }): Stack<V> {
+  const known = foreignStores.get(cache);
+  if (known instanceof Store && !known.closed) return bareStack(known);
+  const leases = new Leases();
+  const beneath = cache[CORE]?.stack?.store;
+  if (beneath instanceof Store) leases.follow(beneath.leases);
+  const store = new Store(new ForeignDriver(cache, leases), { leases, order: new ChangeOrder() });
+  foreignStores.set(cache, store);
+  return bareStack(store);
+}
+
+/**
+ * A cache with the patterns of `cache`, and the parts that `add` gives. `Result` is the type that
+ * the calling pattern declares; it has `stats` and `deleteByTag` if the part or `cache` brings them.
+ */
+export function withPattern<V, Result extends Cache<V>>(
+  cache:
+    & Cache<V>
+    & Partial<Pick<LoadingCache, "stats"> & Pick<TaggedCache, "deleteByTag">>
+    & { [CORE]?: Core<V> },
+  add: AddPart<V>,
+): Result {
+  if (typeof cache?.get !== "function" || typeof cache.set !== "function") {
+    throw invalid("A pattern's first argument", "a Cache (await it if it is a promise)", cache);
+  }
+  const isOurs = Object.entries(OURS).every(([name, ours]) => Reflect.get(cache, name) === ours);
+  const beneath = isOurs ? cache[CORE] : undefined;
+  const below = beneath?.stack ?? foreignStack(cache);
+  const core: Core<V> = {
+    stack: { ...below, ...add(below), opens: true },
+    joined: beneath && { cache, core: beneath, stack: below, add },
+  };
+  const result: Cache<V> = new BaseCache(core);
+  if (core.stack.loader || typeof cache.stats === "function") {
+    const stats = () => ({ ...core.stack.loader?.stats ?? cache.stats?.() });
+    Object.assign(result, { stats });
+  }
+  if (core.stack.tagged || typeof cache.deleteByTag === "function") {
+    const deleteByTag = async (tag: string, options?: CacheCallOptions): Promise<void> => {
+      const { store, tagged } = current(core, "delete");
+      checkString("A tag", tag);
+      checkCall(store, options);
+      if (tagged) return await untilAborted(store.tags.delete(tag), options?.signal);
+      await cache.deleteByTag?.(tag, options);
+    };
+    Object.assign(result, { deleteByTag });
+  }
+  return result as Result;
 }

@@ -1,7 +1,7 @@
 // Copies values for `MemoryCache`. A value is examined once, when it is stored, so that each read
 // can use the cheapest copy that is right for it. `structuredClone` costs microseconds.
 import { isPlainObject } from "../_internal/objects.ts";
-import { kindOf, mapFields, mapItems, mapPairs, MAX_DEPTH, Refusal } from "./_values.ts";
+import { kindOf, mapFields, mapItems, mapPairs, MAX_DEPTH, Refusal, setField } from "./_values.ts";
 
 /** A private copy of a value, and the function that makes further copies of it. */
 export interface Snapshot<V> {
@@ -10,6 +10,8 @@ export interface Snapshot<V> {
   readonly copy: (<T>(value: T) => T) | undefined;
   /** Set on a copy in which no class instance became a plain object. */
   readonly exact?: boolean;
+  /** Set if the value has any object that is not plain data, such as a subclass of Map. */
+  readonly mayFlatten?: boolean;
 }
 
 /** Kinds that hold no other values of the user's, and that `structuredClone` keeps intact. */
@@ -23,9 +25,14 @@ export function snapshot<V>(value: V): Snapshot<V> {
     const survey = new Survey();
     // The survey rebuilds the same data; only a class instance comes back as a plain object.
     const rebuilt = survey.rebuild(value, 0) as V;
-    const { needsClone, exact } = survey;
-    if (needsClone) return { value: structuredClone(value), copy: cloneAny, exact };
-    return { value: rebuilt, copy: survey.isFlatObject(rebuilt) ? copyFlat : copyTree, exact };
+    const { needsClone, exact, mayFlatten } = survey;
+    if (needsClone) return { value: structuredClone(value), copy: cloneAny, exact, mayFlatten };
+    return {
+      value: rebuilt,
+      copy: survey.isFlatObject(rebuilt) ? copyFlat : copyTree,
+      exact,
+      mayFlatten,
+    };
   } catch (thrown) {
     throw Refusal.toError(thrown);
   }
@@ -36,35 +43,63 @@ function isAtom(value: unknown): boolean {
   return value === null || (type !== "object" && type !== "function" && type !== "symbol");
 }
 
+/** Up to this many objects, searching an array is cheaper than keeping a Set. */
+const FEW_OBJECTS = 16;
+const BUILT_IN = new Set<unknown>(
+  [Array, Date, Set, Map, Uint8Array].map((type) => type.prototype),
+);
+
 /** Copies a value with every check, and notes what kind of copy it needs from then on. */
 class Survey {
   /** Whether the value has a cycle, a part that occurs twice, or a kind that `copyTree` lacks. */
   needsClone = false;
   exact = true;
-  readonly #seen = new Set<object>();
+  mayFlatten = false;
+  readonly #first: object[] = [];
+  #others: Set<object> | undefined;
 
   isFlatObject(rebuilt: unknown): boolean {
-    return this.#seen.size === 1 && Object.getPrototypeOf(rebuilt) === Object.prototype;
+    return this.#first.length === 1 && Object.getPrototypeOf(rebuilt) === Object.prototype;
   }
 
   rebuild(value: unknown, depth: number): unknown {
     if (isAtom(value)) return value;
     if (typeof value !== "object" || value === null) throw new Refusal(`a ${typeof value}`);
     if (depth > MAX_DEPTH) throw Refusal.tooDeep();
-    if (this.#seen.has(value)) return this.#leaveToClone();
-    this.#seen.add(value);
+    if (!this.#isNew(value)) return this.#leaveToClone();
+    if (isPlainObject(value)) return this.#rebuildFields(value, depth + 1);
 
     const child = (item: unknown): unknown => this.rebuild(item, depth + 1);
+    const prototype: unknown = Object.getPrototypeOf(value);
+    if (prototype !== Array.prototype && !BUILT_IN.has(prototype)) this.mayFlatten = true;
     if (Array.isArray(value)) return mapItems(value, child);
     if (value instanceof Date) return new Date(value.getTime());
     if (value instanceof Uint8Array) return new Uint8Array(value);
     if (value instanceof Set) return new Set(mapItems(value, child));
     if (value instanceof Map) return new Map(mapPairs(value, child));
-    if (!isPlainObject(value)) {
-      if (CLONEABLE.test(kindOf(value))) return this.#leaveToClone();
-      this.exact = false;
-    }
+    if (CLONEABLE.test(kindOf(value))) return this.#leaveToClone();
+    this.exact = false;
     return mapFields(value, child);
+  }
+
+  /** As `mapFields`, without the arrays and the closure that would double the time of a `set`. */
+  #rebuildFields(value: Record<string, unknown>, depth: number): Record<string, unknown> {
+    const result: Record<string, unknown> = {};
+    for (const name of Object.keys(value)) {
+      try {
+        setField(result, name, this.rebuild(value[name], depth));
+      } catch (thrown) {
+        throw Refusal.within(name, thrown);
+      }
+    }
+    return result;
+  }
+
+  #isNew(value: object): boolean {
+    if (this.#first.includes(value) || this.#others?.has(value)) return false;
+    if (this.#first.length < FEW_OBJECTS) this.#first.push(value);
+    else (this.#others ??= new Set()).add(value);
+    return true;
   }
 
   #leaveToClone(): undefined {

@@ -1,11 +1,9 @@
 // The contract between the backends and everything that is built on them.
-import { quote } from "../_internal/logger.ts";
-import type { Ticket } from "./_fence.ts";
+import type { Awaitable } from "../_internal/awaitable.ts";
+import { type Logger, quote } from "../_internal/logger.ts";
+import type { Lease } from "./_leases.ts";
 import type { CacheCallOptions } from "./cache.ts";
 import { CacheError } from "./error.ts";
-
-/** Memory answers at once, which saves a hit its trips through the microtask queue. */
-export type Awaitable<T> = T | Promise<T>;
 
 /** Each tag of an entry, with the version that the tag had when the entry was made. */
 export type TagStamps = readonly (readonly [tag: string, version: string])[];
@@ -20,21 +18,30 @@ export interface Marks {
 export interface Entry<V> extends Marks {
   /** `undefined` remembers that a loader found nothing. */
   readonly value: V | undefined;
+  /** The entry was in an envelope, so the driver takes it for a plain value. */
+  readonly sealed?: boolean;
+  /** The value is the user's, even if it looks like an envelope. */
+  readonly literal?: boolean;
 }
 
-export interface WriteOptions extends Marks {
+export interface WriteOptions {
   /** When the backend forgets the entry: whole milliseconds from now, or `Infinity`. */
   readonly ttl: number;
+  readonly freshUntil?: number;
+  tags?: TagStamps;
   /** Stale entries and remembered misses count as absent. */
-  readonly onlyIf?: "absent" | "present";
+  onlyIf?: "absent" | "present";
   /** Writes only while this token holds the key's lock. */
-  readonly token?: string;
+  token?: string;
   /** Set if the value was loaded. */
-  readonly ticket?: Ticket;
+  lease?: Lease;
 }
 
 /** A value that was checked and copied, so that later changes to the original don't reach it. */
 export interface Prepared<V> {
+  readonly key: string;
+  /** False if it is certain that no class instance in the value became plain data. */
+  readonly mayFlatten: boolean;
   /** The value as a read would give it. */
   copy(): V | undefined;
   write(options: WriteOptions): Awaitable<boolean>;
@@ -42,9 +49,16 @@ export interface Prepared<V> {
 
 /**
  * One backend. Each call is atomic. `write`, `delete`, `increment` and `clear` also break the lock
- * of the keys they touch, which is how a write defeats a load in another process.
+ * of the keys they touch, which is how a write defeats a load in another process. Memory answers at
+ * once, which saves its calls their trips through the microtask queue.
  */
 export interface Driver<V> {
+  /** Whether the calls for one key take effect in order, even if none waits for the last. */
+  readonly keepsOrder: boolean;
+  /** Whether other processes use the backend, and tag deletions are recorded for them. */
+  readonly isShared: boolean;
+  /** Set if the backend is itself a `Cache`: the user's own, or their wrapper. */
+  readonly foreign?: ForeignCalls<V>;
   /** `options` are the caller's, for a backend that is itself a cache. */
   read(key: string, options?: CacheCallOptions): Awaitable<Entry<V> | undefined>;
   /**
@@ -52,25 +66,34 @@ export interface Driver<V> {
    * the time of a hit. `undefined` says nothing, and `read` follows.
    */
   hit?(key: string): Promise<V | undefined> | undefined;
-  /** For a backend that has something better than one `read` per key. */
-  readMany?(keys: readonly string[], options?: CacheCallOptions): Promise<(Entry<V> | undefined)[]>;
-  /** As `read`, for a backend whose `read` may run a loader. */
-  peek?(key: string): Promise<Entry<V> | undefined>;
-  /** Throws if the value can't be stored. */
-  prepare(key: string, value: V | undefined): Prepared<V>;
+  /** Throws if the value can't be stored. `logger` is given with a value that was loaded. */
+  prepare(key: string, value: V | undefined, logger?: Logger): Prepared<V>;
   delete(key: string): Awaitable<boolean>;
   /** Removes the entry if it is stamped with this tag version, and leaves the lock alone. */
   discard(key: string, version: string): Awaitable<unknown>;
   increment(key: string, by: number, ttl: number): Awaitable<number>;
   /**
+   * Gives the tag version at `key`, and makes it live for at least `ttl` ms more. If there is none,
+   * `initial` is stored, if it is given.
+   */
+  keepVersion(key: string, ttl: number, initial: number | undefined): Awaitable<number | undefined>;
+  /**
    * Passes the key's lock from `holder` to `next` for `ttl` ms, where `undefined` is nobody. Gives
    * `false` if `holder` does not have it.
    */
   passLock(key: string, change: LockChange): Awaitable<boolean>;
-  /** Says that loads use locks, for a backend where breaking them costs a call of its own. */
-  expectLocks?(): void;
+  /** Names the server that holds the key, for a backend whose servers can fail one by one. */
+  serverOf?(key: string): string;
   clear(): Awaitable<void>;
   close(): Awaitable<void>;
+}
+
+export interface ForeignCalls<V> {
+  readMany(keys: readonly string[], options?: CacheCallOptions): Promise<(Entry<V> | undefined)[]>;
+  /** As `read`, which may run a loader here, while this never does. */
+  peek(key: string): Promise<Entry<V> | undefined>;
+  /** Says that loads use locks, since breaking one costs a call of its own here. */
+  expectLocks(): void;
 }
 
 export interface LockChange {
@@ -97,6 +120,11 @@ export function permits(
   entry: Entry<unknown> | undefined,
 ): boolean {
   return onlyIf === undefined || (onlyIf === "present") === (liveValue(entry) !== undefined);
+}
+
+/** The TTL to give a tag version that needs `ttl`, so that not every tagged write extends it. */
+export function withHeadroom(ttl: number): number {
+  return Math.ceil(ttl * 1.1);
 }
 
 export function hasStamp(marks: Marks | undefined, version: string): boolean {

@@ -3,7 +3,7 @@
 //   "w1" kind [marks as JSON] "\n" payload
 //
 // The kind is "v" (the codec's text), "n" (a decimal integer) or "m" (a remembered miss).
-// The scripts in _redis_scripts.ts read this too.
+// The scripts in _redis_driver.ts read this too.
 import { type Logger, quote } from "../_internal/logger.ts";
 import { checkFunction, checkString } from "./_arguments.ts";
 import { type Entry, isMarks, type Marks, type Prepared, type WriteOptions } from "./_driver.ts";
@@ -29,13 +29,21 @@ export class EntryFormat<V> {
     checkFunction("codec.decode", this.#codec.decode);
   }
 
-  /** Encodes the value now, and hands the entry's text to `write` when the time comes. */
+  /**
+   * Encodes the value now, and hands the entry's text to `write` when the time comes. `check` may
+   * refuse the encoded value.
+   */
   prepare(
+    key: string,
     value: V | undefined,
     write: (text: string, options: WriteOptions) => Promise<boolean>,
+    check?: (payload: string) => void,
   ): Prepared<V> {
     const [kind, payload] = this.#encode(value);
+    check?.(payload);
     return {
+      key,
+      mayFlatten: this.#codec.encode === encodeJson,
       copy: () => this.#decode(kind, payload),
       write: (options) => write(entryText(kind, options, payload), options),
     };

@@ -1,64 +1,83 @@
 // Runs the patterns over a user's own `Cache`, through its public methods only.
+import type { Logger } from "../_internal/logger.ts";
 import { snapshot } from "./_copy.ts";
 import {
   addToCounter,
   type Driver,
   type Entry,
+  type ForeignCalls,
   hasStamp,
-  isMarks,
   liveValue,
   type LockChange,
   permits,
   type Prepared,
   RESERVED_PREFIX,
+  withHeadroom,
   type WriteOptions,
 } from "./_driver.ts";
-import type { Fence } from "./_fence.ts";
+import { hasEnvelopeMark, refill, seal, unseal } from "./_envelope.ts";
 import { KeyQueue } from "./_key_queue.ts";
-import { withRelay } from "./_relay.ts";
+import type { Leases } from "./_leases.ts";
+import { callWithNote, type Note, withNote } from "./_notes.ts";
 import type { Cache, CacheCallOptions, CacheSetOptions } from "./cache.ts";
 
 const LOCK_PREFIX = `${RESERVED_PREFIX}lock:`;
+/**
+ * A `Cache` can't say when an entry expires, so a tag version with a TTL has a second record that
+ * does. It is an integer, which any codec keeps: Unix seconds, then the version's last five digits.
+ */
+const EXPIRY_PREFIX = `${RESERVED_PREFIX}expiry:`;
+const VERSION_DIGITS = 1e5;
+/** Such a record can't hold a time much further off than this (100 years). */
+const LONGEST_VERSION_TTL_MS = 100 * 365 * 86_400_000;
 
-/** Holds an entry that is more than a value. Plain values are stored as they are. */
-interface Envelope extends Entry<unknown> {
-  readonly $waggle: 1;
-}
-
-export class ForeignDriver<V> implements Driver<V> {
+export class ForeignDriver<V> implements Driver<V>, ForeignCalls<V> {
+  readonly keepsOrder = false;
+  readonly isShared = false;
+  readonly foreign: ForeignCalls<V> = this;
   readonly #cache: Cache<unknown>;
   /** The user's cache can't see into an envelope, so steps that do are atomic only in here. */
   readonly #queue = new KeyQueue();
-  readonly #fence: Fence;
+  readonly #leases: Leases;
   #locksInUse = false;
 
-  constructor(cache: Cache<V>, fence: Fence) {
+  constructor(cache: Cache<V>, leases: Leases) {
     this.#cache = cache;
-    this.#fence = fence;
+    this.#leases = leases;
   }
 
   async read(key: string, options: CacheCallOptions = {}): Promise<Entry<V> | undefined> {
-    const relay = { fence: this.#fence, bare: key.startsWith(RESERVED_PREFIX) };
-    return this.#open(await this.#cache.get(key, withRelay(options, relay)));
+    const note = this.#note(key);
+    return this.#open(
+      await callWithNote(note, () => this.#cache.get(key, withNote(options, note))),
+    );
   }
 
   async readMany(
     keys: readonly string[],
     options: CacheCallOptions = {},
   ): Promise<(Entry<V> | undefined)[]> {
-    const found = await this.#cache.getMany(keys, withRelay(options, { fence: this.#fence }));
+    const note = { ...this.#note(keys[0]), bare: false };
+    const found = await callWithNote(
+      note,
+      () => this.#cache.getMany(keys, withNote(options, note)),
+    );
     return found.map((stored) => this.#open(stored));
   }
 
   async peek(key: string): Promise<Entry<V> | undefined> {
-    return await this.#cache.has(key) ? this.#open(await this.#stored(key)) : undefined;
+    const isThere = await callWithNote(this.#note(key), () => this.#cache.has(key));
+    return isThere ? this.#open(await this.#stored(key)) : undefined;
   }
 
-  prepare(key: string, value: V | undefined): Prepared<V> {
+  prepare(key: string, value: V | undefined, logger?: Logger): Prepared<V> {
     let copy: (() => V | undefined) | undefined;
     return {
+      key,
+      // Only the cache beneath knows. If it is one of ours, it is given the logger.
+      mayFlatten: false,
       copy: () => (copy ??= copierOf(value))(),
-      write: (options) => this.#queue.run(key, () => this.#write(key, value, options)),
+      write: (options) => this.#queue.run(key, () => this.#write(key, value, options, logger)),
     };
   }
 
@@ -79,8 +98,14 @@ export class ForeignDriver<V> implements Driver<V> {
     return this.#queue.run(key, async () => {
       if (this.#locksInUse) await this.#breakLock(key);
       const stored = await this.#stored(key);
-      if (isEnvelope(stored)) {
-        if (liveValue(stored) !== undefined) return await this.#countIn(key, stored, by);
+      if (hasEnvelopeMark(stored)) {
+        const current = liveValue(unseal(stored));
+        if (current !== undefined) {
+          const sum = addToCounter(key, current, by);
+          const next = refill(stored, sum);
+          await this.#setBare(key, next.stored, ttlOption(next.ttl));
+          return sum;
+        }
         await this.#cache.delete(key);
       }
       if (by < 0) return await this.#cache.decrement(key, -by, ttlOption(ttl));
@@ -92,7 +117,11 @@ export class ForeignDriver<V> implements Driver<V> {
     if (holder !== undefined && !await this.#holds(key, holder)) return false;
     if (next === undefined) return await this.#cache.delete(LOCK_PREFIX + key);
     const onlyIf = holder === undefined ? "absent" : "present";
-    return await this.#cache.set(LOCK_PREFIX + key, next, bare({ ttl, onlyIf }));
+    return await this.#setBare(LOCK_PREFIX + key, next, { ttl, onlyIf });
+  }
+
+  keepVersion(key: string, ttl: number, initial: number | undefined): Promise<number | undefined> {
+    return this.#queue.run(key, () => this.#keepVersion(key, ttl, initial));
   }
 
   expectLocks(): void {
@@ -107,23 +136,35 @@ export class ForeignDriver<V> implements Driver<V> {
     await this.#cache.close();
   }
 
+  #note(key: string): Note {
+    return { key, leases: this.#leases, bare: key.startsWith(RESERVED_PREFIX) };
+  }
+
   #stored(key: string): Promise<unknown> {
-    return this.#cache.get(key, bare({}));
+    const note = { ...this.#note(key), bare: true };
+    return callWithNote(note, () => this.#cache.get(key, withNote({}, note)));
   }
 
   #open(stored: unknown): Entry<V> | undefined {
     if (stored === undefined) return undefined;
     // The cache was given to us as a `Cache<V>`, and envelopes hold what was meant for it.
-    return (isEnvelope(stored) ? stored : { value: stored }) as Entry<V>;
+    return (hasEnvelopeMark(stored) ? stored : { value: stored }) as Entry<V>;
   }
 
-  async #write(key: string, value: unknown, options: WriteOptions): Promise<boolean> {
+  async #write(
+    key: string,
+    value: unknown,
+    options: WriteOptions,
+    logger?: Logger,
+  ): Promise<boolean> {
     const { token } = options;
     if (token === undefined) {
       if (this.#locksInUse) await this.#breakLock(key);
-      return await this.#set(key, value, options);
+      return await this.#set(key, value, options, logger);
     }
-    if (!await this.#holds(key, token) || !await this.#set(key, value, options)) return false;
+    if (!await this.#holds(key, token) || !await this.#set(key, value, options, logger)) {
+      return false;
+    }
     // Test and write are two calls here. A writer breaks the lock first, so one that came between
     // them shows now, and the loaded value is taken back.
     if (await this.passLock(key, { holder: token, ttl: 0 })) return true;
@@ -131,32 +172,76 @@ export class ForeignDriver<V> implements Driver<V> {
     return false;
   }
 
-  async #set(key: string, value: unknown, options: WriteOptions): Promise<boolean> {
-    const { onlyIf, ticket } = options;
+  async #set(
+    key: string,
+    value: unknown,
+    options: WriteOptions,
+    logger?: Logger,
+  ): Promise<boolean> {
+    const { onlyIf, lease } = options;
     const stored = seal(value, options);
-    const relay = {
-      bare: key.startsWith(RESERVED_PREFIX),
-      content: isEnvelope(stored) ? value : undefined,
-      ticket,
+    const note = { ...this.#note(key), value: stored, lease, logger };
+    const set = (condition?: WriteOptions["onlyIf"]): Promise<boolean> => {
+      const plain = { ...ttlOption(options.ttl), ...condition && { onlyIf: condition } };
+      const all = note.bare || lease || hasEnvelopeMark(stored) ? withNote(plain, note) : plain;
+      return callWithNote(note, () => this.#cache.set(key, stored, all));
     };
-    const plain = ttlOption(options.ttl);
-    const always = relay.bare || ticket || isEnvelope(stored) ? withRelay(plain, relay) : plain;
-    if (onlyIf === undefined) return await this.#cache.set(key, stored, always);
+    if (onlyIf === undefined) return await set();
     if (onlyIf === "present" && !permits(onlyIf, this.#open(await this.#stored(key)))) return false;
-    if (await this.#cache.set(key, stored, { ...always, onlyIf })) return true;
+    if (await set(onlyIf)) return true;
     if (onlyIf === "present") return false;
     // What is in the way may be a stale entry or a remembered miss, which count as absent.
     const existing = this.#open(await this.#stored(key));
-    if (ticket?.revoked || !permits(onlyIf, existing)) return false;
-    return await this.#cache.set(key, stored, existing ? always : { ...always, onlyIf });
+    if (lease?.revoked || !permits(onlyIf, existing)) return false;
+    return await set(existing ? undefined : onlyIf);
   }
 
-  async #countIn(key: string, envelope: Envelope, by: number): Promise<number> {
-    const value = addToCounter(key, envelope.value, by);
-    const expires = "expires" in envelope ? Number(envelope.expires) : Infinity;
-    const ttl = ttlOption(Math.max(1, expires - Date.now()));
-    await this.#cache.set(key, { ...envelope, value }, bare(ttl));
-    return value;
+  /** Writes one of our own records, or an edit of an envelope, past any patterns beneath. */
+  #setBare(key: string, value: unknown, options: CacheSetOptions): Promise<boolean> {
+    const note = { ...this.#note(key), value, bare: true };
+    return callWithNote(note, () => this.#cache.set(key, value, withNote(options, note)));
+  }
+
+  async #keepVersion(key: string, ttl: number, initial?: number): Promise<number | undefined> {
+    const expiryKey = EXPIRY_PREFIX + key.slice(RESERVED_PREFIX.length);
+    const life = ttl > LONGEST_VERSION_TTL_MS ? Infinity : withHeadroom(ttl);
+    const recordExpiry = (version: number): Promise<boolean> => {
+      const seconds = Math.floor((Date.now() + life) / 1000);
+      const record = seconds * VERSION_DIGITS + version % VERSION_DIGITS;
+      // No expiry is recorded by 0, which belongs to no version and need not stay.
+      if (life === Infinity) return this.#setBare(expiryKey, 0, { ttl: 1, onlyIf: "present" });
+      return this.#setBare(expiryKey, record, { ttl: life });
+    };
+    const expiryOf = async (version: number): Promise<number | undefined> => {
+      const record = Number(await this.#stored(expiryKey));
+      const isOwn = record > 0 && record % VERSION_DIGITS === version % VERSION_DIGITS;
+      return isOwn ? Math.floor(record / VERSION_DIGITS) * 1000 : undefined;
+    };
+
+    let version = await this.#stored(key);
+    if (typeof version !== "number") {
+      if (initial === undefined) return undefined;
+      // First, so that a process which is extending the tag's last version notices.
+      await recordExpiry(initial);
+      if (await this.#setBare(key, initial, { ...ttlOption(life), onlyIf: "absent" })) {
+        return initial;
+      }
+      version = await this.#stored(key);
+      if (typeof version !== "number") return undefined;
+      // Another process came first, and we may have overwritten its record.
+      await this.#setBare(expiryKey, VERSION_DIGITS + version % VERSION_DIGITS, ttlOption(life));
+    }
+    if ((await expiryOf(version) ?? Infinity) >= Date.now() + ttl) return version;
+    if (!await this.#setBare(key, version, { ...ttlOption(life), onlyIf: "present" })) {
+      return undefined;
+    }
+    if (await expiryOf(version) === undefined) {
+      // The tag was deleted and used again between our calls, and we put its old version back.
+      await this.#cache.delete(key);
+      return undefined;
+    }
+    await recordExpiry(version);
+    return version;
   }
 
   async #holds(key: string, token: string): Promise<boolean> {
@@ -168,24 +253,8 @@ export class ForeignDriver<V> implements Driver<V> {
   }
 }
 
-function bare(options: CacheSetOptions): CacheSetOptions {
-  return withRelay(options, { bare: true });
-}
-
 function ttlOption(ttl: number): CacheSetOptions {
   return ttl === Infinity ? {} : { ttl };
-}
-
-function isEnvelope(stored: unknown): stored is Envelope {
-  return isMarks(stored) && "$waggle" in stored && stored.$waggle === 1;
-}
-
-function seal(value: unknown, { ttl, freshUntil, tags }: WriteOptions): unknown {
-  const plain = value !== undefined && freshUntil === undefined && tags === undefined;
-  if (plain && !isEnvelope(value)) return value;
-  const expires = ttl === Infinity ? undefined : Date.now() + ttl;
-  const fields = Object.entries({ $waggle: 1, value, freshUntil, expires, tags });
-  return Object.fromEntries(fields.filter(([, field]) => field !== undefined));
 }
 
 /** The user's cache decides what is storable; what we can't copy faithfully, callers share. */

@@ -1,6 +1,9 @@
 import { messageOf } from "../_internal/error.ts";
-import { sleep } from "../_internal/timers.ts";
+import { isPlainObject } from "../_internal/objects.ts";
+import { sleep, withDeadline } from "../_internal/timers.ts";
+import { Limiter } from "./_limiter.ts";
 import { digest, endOfRow, type Row, type RowChange, type Rows } from "./_row_driver.ts";
+import { BEYOND_LATIN_1 } from "./_size.ts";
 import { CacheError } from "./error.ts";
 
 /** The part of `Deno.Kv` that `DenoKvCache` uses. */
@@ -26,51 +29,112 @@ const LONE_SURROGATE = /\p{Surrogate}/u;
 const LONGEST_EXPIRY_MS = 100 * 365 * 86_400_000;
 const MAX_ATTEMPTS = 200;
 const DELETES_PER_COMMIT = 100;
+const MAX_VALUE_BYTES = 65_536;
+/** A burst of calls waits here, so that the deadline measures KV and not the length of the burst. */
+const REQUESTS_AT_ONCE = 100;
 
 export class KvRows implements Rows {
   readonly label = "Deno KV";
   readonly #kv: DenoKvLike;
   readonly #prefix: readonly string[];
+  readonly #timeout: number;
+  readonly #requests = new Limiter(REQUESTS_AT_ONCE);
 
-  constructor(kv: DenoKvLike, prefix: string) {
+  constructor(kv: DenoKvLike, prefix: string, timeout: number) {
     this.#kv = kv;
     this.#prefix = ["waggle:cache", keyPart(prefix)];
+    this.#timeout = timeout;
   }
 
   async get(key: string): Promise<unknown> {
-    const { value, versionstamp } = await this.#kv.get([...this.#prefix, keyPart(key)]);
-    return versionstamp === null ? undefined : value;
+    return rowOf(await this.#ask(() => this.#kv.get([...this.#prefix, keyPart(key)])));
+  }
+
+  checkSize(payload: string): void {
+    const { length } = payload;
+    const fitsAsText = length * (BEYOND_LATIN_1.test(payload) ? 2 : 1) <= MAX_VALUE_BYTES;
+    if (fitsAsText) return;
+    if (length > MAX_VALUE_BYTES || utf8(payload).length > MAX_VALUE_BYTES) throw tooLarge();
   }
 
   update(key: string, change: RowChange): Promise<void> {
     const kvKey = [...this.#prefix, keyPart(key)];
     return untilCommitted(async () => {
-      const { value, versionstamp } = await this.#kv.get(kvKey);
-      const next = change(versionstamp === null ? undefined : value);
+      const found = await this.#ask(() => this.#kv.get(kvKey));
+      const next = change(rowOf(found));
       if (next === "keep") return { ok: true };
-      const operation = this.#kv.atomic();
-      operation.check({ key: kvKey, versionstamp });
-      if (next) operation.set(kvKey, next, expiryOf(next));
-      else operation.delete(kvKey);
-      return await operation.commit();
+      const commit = (value: unknown): Promise<{ ok: boolean }> =>
+        this.#ask(() => {
+          const operation = this.#kv.atomic();
+          operation.check({ key: kvKey, versionstamp: found.versionstamp });
+          if (next) operation.set(kvKey, value, expiryOf(next));
+          else operation.delete(kvKey);
+          return operation.commit();
+        });
+      try {
+        return await commit(next);
+      } catch (error) {
+        // KV counts two bytes for each character of a string that has one beyond Latin-1.
+        if (!isTooLarge(error) || !next?.entry || LONE_SURROGATE.test(next.entry)) throw error;
+        return await commit({ ...next, version: 2, entry: utf8(next.entry) });
+      }
     });
   }
 
   async clear(): Promise<void> {
     const batch: (readonly unknown[])[] = [];
-    for await (const { key } of this.#kv.list({ prefix: this.#prefix })) {
-      if (batch.push(key) === DELETES_PER_COMMIT) await this.#deleteAll(batch.splice(0));
+    const rows = this.#kv.list({ prefix: this.#prefix })[Symbol.asyncIterator]();
+    for (let row; !(row = await this.#ask(() => rows.next())).done;) {
+      if (batch.push(row.value.key) === DELETES_PER_COMMIT) await this.#deleteAll(batch.splice(0));
     }
     await this.#deleteAll(batch);
   }
 
   #deleteAll(keys: (readonly unknown[])[]): Promise<void> {
-    return untilCommitted(() => {
-      const operation = this.#kv.atomic();
-      for (const key of keys) operation.delete(key);
-      return operation.commit();
-    });
+    return untilCommitted(() =>
+      this.#ask(() => {
+        const operation = this.#kv.atomic();
+        for (const key of keys) operation.delete(key);
+        return operation.commit();
+      })
+    );
   }
+
+  /** Deno retries a remote KV that is down without end, so each request needs a deadline. */
+  #ask<T>(request: () => Promise<T>): Promise<T> {
+    return this.#requests.run(() =>
+      withDeadline(request(), this.#timeout, () => {
+        const error = new CacheError(
+          "timeout",
+          `Deno KV did not answer within ${this.#timeout} ms`,
+        );
+        this.#requests.refuseWaiting(error);
+        return error;
+      })
+    );
+  }
+}
+
+/** A row of version 2 is one of version 1 with its entry as UTF-8. */
+function rowOf({ value, versionstamp }: { value: unknown; versionstamp: string | null }): unknown {
+  if (versionstamp === null) return undefined;
+  if (!isPlainObject(value) || value.version !== 2 || !(value.entry instanceof Uint8Array)) {
+    return value;
+  }
+  return { ...value, version: 1, entry: new TextDecoder().decode(value.entry) };
+}
+
+function utf8(text: string): Uint8Array {
+  return new TextEncoder().encode(text);
+}
+
+function isTooLarge(error: unknown): boolean {
+  return /value too large/i.test(messageOf(error));
+}
+
+function tooLarge(options?: { cause: unknown }): CacheError {
+  const message = "Can't store the value: encoded, it is over Deno KV's limit of 64 KiB";
+  return new CacheError("unstorable", message, options);
 }
 
 async function untilCommitted(commit: () => Promise<{ ok: boolean }>): Promise<void> {
@@ -79,10 +143,7 @@ async function untilCommitted(commit: () => Promise<{ ok: boolean }>): Promise<v
       if ((await commit()).ok) return;
     } catch (cause) {
       if (cause instanceof CacheError) throw cause;
-      if (/value too large/i.test(messageOf(cause))) {
-        const message = "Can't store the value: encoded, it is over Deno KV's limit of 64 KiB";
-        throw new CacheError("unstorable", message, { cause });
-      }
+      if (isTooLarge(cause)) throw tooLarge({ cause });
       // While another process writes to a local database, a commit fails instead of waiting.
       if (!messageOf(cause).includes("database is locked")) throw cause;
     }

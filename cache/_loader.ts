@@ -1,16 +1,41 @@
-// The read path of the three loading patterns: decides between a hit, a stale answer and a load.
+// The read path of the loading patterns: decides between a hit, a stale answer and a load.
+import type { Awaitable } from "../_internal/awaitable.ts";
 import { messageOf } from "../_internal/error.ts";
 import { type Logger, oneLine, quote } from "../_internal/logger.ts";
 import { builtin } from "../_internal/runtime.ts";
-import { checkFunction, closedError, positiveMs, tagsOf } from "./_arguments.ts";
-import { type Awaitable, type Entry, isFresh } from "./_driver.ts";
-import { Flight, type Source } from "./_flight.ts";
-import type { Stack } from "./_stack.ts";
+import { after } from "../_internal/timers.ts";
+import {
+  checkFunction,
+  checkLimit,
+  closedError,
+  invalid,
+  isTimeout,
+  nonNegativeMs,
+  positiveMs,
+  tagsOf,
+} from "./_arguments.ts";
+import { type Batch, Batches, type LoadMany } from "./_batch.ts";
+import { type Entry, isFresh } from "./_driver.ts";
+import { type Call, Flight, type FlightOwner, type Source } from "./_flight.ts";
+import { Limiter } from "./_limiter.ts";
+import { callingLoader, loadsWaitingFor } from "./_nesting.ts";
+import type { Stack, StackLoader } from "./_stack.ts";
+import type { Store } from "./_store.ts";
 import type { KeyFilter } from "./bloom_filter.ts";
-import type { LoadingGetOptions, LoadingStats } from "./pattern_types.ts";
+import { CacheError } from "./error.ts";
+import type { LoadingGetOptions, LoadingOptions, LoadingStats } from "./pattern_types.ts";
+
+const SLOW_LOAD_MS = 30_000;
+const FIRST_BACKOFF_MS = 500;
+const LONGEST_BACKOFF_MS = 15_000;
+const MAX_BACKOFFS = 10_000;
+
+/** In place of a read from a backend that is known not to answer. */
+const SKIPPED: unique symbol = Symbol("skipped");
+type Reading<V> = Awaitable<Entry<V> | undefined> | typeof SKIPPED;
 
 /** Checked options, with durations in milliseconds. */
-export interface LoaderSettings<V> {
+interface Settings<V> {
   readonly sources: readonly Source<V>[];
   /** For a loader that a call brings. */
   readonly ttl: number;
@@ -21,39 +46,70 @@ export interface LoaderSettings<V> {
   /** Whether callers who miss the same key share a load. */
   readonly share: boolean;
   readonly lock: boolean;
+  readonly limiter: Limiter | undefined;
   readonly logger: Logger;
 }
 
-/** What one `get` or `getMany` asks for. */
-interface Call<V> {
-  readonly stack: Stack<V>;
-  readonly sources: readonly Source<V>[];
-  readonly tags: readonly string[] | undefined;
-  readonly signal: AbortSignal | undefined;
-}
-
-/** What the store said about a key. */
-interface Reading<V> {
-  readonly entry?: Entry<V>;
-  readonly failure?: { readonly error: unknown };
-}
-
 /** Exists while a key has callers or a flight, and holds its latest flight. */
-interface Gate<V> {
+interface Interest<V> {
   users: number;
-  flight?: Flight<V>;
+  flight: Flight<V> | undefined;
 }
 
-/** One caller's interest in one key. */
-interface Visit<V> extends Call<V> {
-  readonly key: string;
-  readonly gate: Gate<V>;
-  readonly caller: number;
+/** The failed attempts to refresh the entry whose TTL ended at `freshUntil`. */
+interface Backoff {
+  readonly freshUntil: number | undefined;
+  readonly failures: number;
+  readonly until: number;
 }
 
-export class Loader<V> {
-  readonly settings: LoaderSettings<V>;
-  /** How long an entry is kept after its TTL. */
+/**
+ * The loader for a new loading pattern. Over another one it takes that one's settings where it is
+ * given none, and asks that one's `load` first.
+ */
+export function createLoader<V>(
+  { loader, store }: Stack<V>,
+  options: LoadingOptions<V>,
+  { share }: { share: boolean },
+): StackLoader<V> {
+  if (typeof options !== "object" || options === null) {
+    throw invalid("A loading pattern's options", "an object such as { load, ttl }", options);
+  }
+  const below: Settings<V> | undefined = loader instanceof Loader ? loader.settings : undefined;
+  const { load, loadMany, concurrency } = options;
+  const ttl = positiveMs("ttl", options.ttl ?? below?.ttl);
+  const lock = options.lock ?? below?.lock ?? false;
+  if (lock) store.driver.foreign?.expectLocks();
+  if (load !== undefined) checkFunction("load", load);
+  if (loadMany !== undefined) checkFunction("loadMany", loadMany);
+  if (concurrency !== undefined) checkLimit("concurrency", concurrency);
+
+  let sources = below?.sources ?? [];
+  if (load || loadMany) {
+    const others = sources.filter((source) => source.load !== load || source.loadMany !== loadMany);
+    sources = [...others, { load, loadMany, ttl }];
+  } else if (options.ttl !== undefined) {
+    sources = sources.map((source) => ({ ...source, ttl }));
+  }
+  const window = (name: "staleWhileRevalidate" | "staleIfError" | "missTtl"): number =>
+    nonNegativeMs(name, options[name] ?? below?.[name]);
+
+  return new Loader(store, {
+    sources,
+    ttl,
+    staleWhileRevalidate: window("staleWhileRevalidate"),
+    staleIfError: window("staleIfError"),
+    missTtl: window("missTtl"),
+    timeout: positiveMs("timeout", options.timeout ?? below?.timeout),
+    share: share || lock || (below?.share ?? false),
+    lock,
+    limiter: concurrency === undefined ? below?.limiter : new Limiter(concurrency),
+    logger: options.logger ?? below?.logger ?? console,
+  });
+}
+
+class Loader<V> implements StackLoader<V>, FlightOwner<V> {
+  readonly settings: Settings<V>;
   readonly grace: number;
   stats: LoadingStats = {
     hits: 0,
@@ -63,23 +119,30 @@ export class Loader<V> {
     staleAnswers: 0,
     errors: 0,
   };
-  readonly #gates = new Map<string, Gate<V>>();
-  #callers = 0;
+  callers = 0;
+  readonly #store: Store<V>;
+  readonly #interests = new Map<string, Interest<V>>();
+  readonly #flights = new Set<Flight<V>>();
+  readonly #batches = new Batches<V>();
+  readonly #backoffs = new Map<string, Backoff>();
+  /** Set while there are flights, and up to 30 s longer: one timer watches them all. */
+  #cancelWatch: (() => void) | undefined;
 
-  constructor(settings: LoaderSettings<V>) {
+  constructor(store: Store<V>, settings: Settings<V>) {
+    this.#store = store;
     this.settings = settings;
     this.grace = Math.max(settings.staleWhileRevalidate, settings.staleIfError);
   }
 
   get(stack: Stack<V>, key: string, options?: LoadingGetOptions<V>): Awaitable<V | undefined> {
-    const call = options && this.#callOf(stack, options);
-    const found = stack.store.read(key, call?.signal && { signal: call.signal });
-    // A hit in memory needs no promise and no gate.
-    if (found !== undefined && !(found instanceof Promise) && isFresh(found)) {
+    const call = this.#callOf(stack, options, options?.signal, false);
+    const found = this.#read(call, key);
+    // A hit in memory needs no promise.
+    if (found !== undefined && found !== SKIPPED && !(found instanceof Promise) && isFresh(found)) {
       this.stats.hits++;
       return found.value;
     }
-    return this.#visit(call ?? this.#callOf(stack, {}), key, found);
+    return this.#answer(call, key, found, false);
   }
 
   getMany(
@@ -90,133 +153,271 @@ export class Loader<V> {
     // Each load listens to the signal, and Node warns of more than ten listeners on the user's.
     const signal = options?.signal && AbortSignal.any([options.signal]);
     if (signal) builtin("node:events").setMaxListeners(0, signal);
-    const call = this.#callOf(stack, { ...options, signal });
-    const entries = stack.store.readMany(keys, signal && { signal });
-    return Promise.all(
-      keys.map((key, index) => this.#visit(call, key, entries.then((found) => found[index]))),
-    );
+    const call = this.#callOf(stack, options, signal, true);
+    const found = this.#store.breaker.isTripped
+      ? keys.map((key) => this.#read(call, key))
+      : this.#store.readMany(keys, stack.opens, signal && { signal });
+    return Promise.all(keys.map((key, index) => this.#answer(call, key, found[index], false)));
   }
 
-  #callOf(stack: Stack<V>, options: LoadingGetOptions<V>): Call<V> {
-    const { load, signal } = options;
-    const ttl = options.ttl === undefined ? undefined : positiveMs("ttl", options.ttl);
+  joinBatch(loadMany: LoadMany<V>): Batch<V> {
+    return this.#batches.join(loadMany, this.settings.limiter, this.stats);
+  }
+
+  report(problem: string, error: unknown): void {
+    this.stats.errors++;
+    this.#log(problem, error);
+  }
+
+  storeFailed({ stack }: Call<V>, key: string, error: unknown): void {
+    const store = this.#store;
+    if (isTimeout(error)) {
+      store.breaker.trip(this.#serverOf(key), () => store.peek(key, stack.opens));
+    }
+  }
+
+  ended(flight: Flight<V>, sourceFailed: boolean): void {
+    const { key, stale } = flight;
+    this.#flights.delete(flight);
+    this.#leave(key);
+    if (stale === undefined || flight.isAborted && !sourceFailed) return;
+    if (sourceFailed) this.#backOff(key, stale);
+    else this.#backoffs.delete(key);
+  }
+
+  #callOf(
+    stack: Stack<V>,
+    options: LoadingGetOptions<V> | undefined,
+    signal: AbortSignal | undefined,
+    isMany: boolean,
+  ): Call<V> {
+    const load = options?.load;
+    const ttl = options?.ttl === undefined ? undefined : positiveMs("ttl", options.ttl);
     let { sources } = this.settings;
     if (load !== undefined) {
       checkFunction("load", load);
-      sources = [{ load, ttl: ttl ?? this.settings.ttl }];
+      sources = [{ load, loadMany: undefined, ttl: ttl ?? this.settings.ttl }];
     } else if (ttl !== undefined) {
       sources = sources.map((source) => ({ ...source, ttl }));
     }
-    return { stack, sources, signal, tags: tagsOf(options) };
+    const from = callingLoader(options?.signal);
+    return { stack, sources, tags: tagsOf(options), signal, from, isMany };
   }
 
-  /** Enters the gate before the read ends, so that a load which ends meanwhile is not repeated. */
-  async #visit(
+  #serverOf(key: string): string {
+    return this.#store.driver.serverOf?.(key) ?? "";
+  }
+
+  #read({ stack, sources, signal }: Call<V>, key: string): Reading<V> {
+    const { breaker } = this.#store;
+    if (breaker.isTripped && sources.length > 0 && breaker.avoids(this.#serverOf(key))) {
+      return SKIPPED;
+    }
+    return this.#store.read(key, stack.opens, signal && { signal });
+  }
+
+  async #answer(
     call: Call<V>,
     key: string,
-    found: Awaitable<Entry<V> | undefined>,
-    isRetry = false,
+    found: Reading<V>,
+    isRetry: boolean,
   ): Promise<V | undefined> {
-    const visit = { ...call, key, gate: this.#enter(key), caller: ++this.#callers };
+    const { stack: { store, filters }, sources, signal, from } = call;
+    const { settings, stats } = this;
+    // Before the read ends, so that a load which ends meanwhile is not repeated.
+    const interest = this.#enter(key);
+    const caller = ++this.callers;
+    let batch = sources[0]?.loadMany && this.joinBatch(sources[0].loadMany);
     try {
-      let reading: Reading<V>;
+      let entry: Entry<V> | undefined;
+      let failure: { error: unknown } | undefined;
       try {
-        reading = { entry: found instanceof Promise ? await found : found };
+        if (found !== SKIPPED) entry = found instanceof Promise ? await found : found;
       } catch (error) {
-        reading = { failure: { error } };
+        failure = { error };
+        this.storeFailed(call, key, error);
       }
-      if (call.stack.store.closed) throw closedError();
-      const { entry } = reading;
-      const answered = entry !== undefined && (isFresh(entry) || this.#revalidates(visit, entry));
-      if (!isRetry) this.stats[answered ? "hits" : "misses"]++;
-      return answered ? entry.value : await this.#load(visit, reading, isRetry);
+      if (store.closed) throw closedError();
+
+      if (entry && (isFresh(entry) || isWithin(entry, settings.staleWhileRevalidate))) {
+        if (!isFresh(entry)) this.#refresh(call, key, entry, caller, batch);
+        if (!isRetry) stats.hits++;
+        return entry.value;
+      }
+      if (!isRetry) stats.misses++;
+      if (sources.length === 0) {
+        if (failure) throw failure.error;
+        return undefined;
+      }
+      if (entry && isWithin(entry, settings.staleIfError) && this.#isBackingOff(key, entry)) {
+        stats.staleAnswers++;
+        return entry.value;
+      }
+      // A filter is no use for a key that has had a value.
+      const verdict = filters && !entry ? await this.#askFilters(filters, key) : true;
+      if (verdict === false) return undefined;
+      signal?.throwIfAborted();
+
+      const shared = settings.share && interest.flight?.admits(caller)
+        ? interest.flight
+        : undefined;
+      if (from) this.#refuseCycle(call, key, shared);
+      if (shared) {
+        if (!isRetry) stats.sharedLoads++;
+      } else {
+        if (verdict !== true) {
+          this.report(`the filter failed, so ${quote(key)} is loaded without it`, verdict.error);
+        }
+        if (failure) this.report(`the store failed, so ${quote(key)} is not cached`, failure.error);
+        else if (found === SKIPPED) stats.errors++;
+      }
+      const flight = shared ?? this.#start(call, key, entry, !failure && found !== SKIPPED, batch);
+      batch?.skip();
+      batch = undefined;
+      try {
+        await flight.wait(signal, from);
+        // A second flight began after this caller did, so its result is always recent enough.
+        if (caller <= flight.validFor || isRetry) return flight.take();
+      } catch (error) {
+        const wanted = !signal?.aborted && !store.closed && !flight.revoked;
+        if (!wanted || !entry || !isWithin(entry, settings.staleIfError)) throw error;
+        if (!shared) this.#log(`loading ${quote(key)} failed, so its old value is served`, error);
+        stats.staleAnswers++;
+        return entry.value;
+      }
+      return await this.#answer(call, key, this.#read(call, key), true);
     } finally {
-      this.#leave(key, visit.gate);
+      batch?.skip();
+      this.#leave(key);
     }
   }
 
-  /** If the stale entry may be served at once, makes sure that it is being refreshed. */
-  #revalidates(visit: Visit<V>, entry: Entry<V>): boolean {
-    if (!isWithin(entry, this.settings.staleWhileRevalidate)) return false;
+  /** Makes sure that a stale entry, which is being served, is being loaded anew. */
+  #refresh(
+    call: Call<V>,
+    key: string,
+    entry: Entry<V>,
+    caller: number,
+    batch: Batch<V> | undefined,
+  ): void {
     this.stats.staleAnswers++;
-    if (visit.sources.length > 0 && !visit.gate.flight?.admits(visit.caller)) {
-      this.#start(visit, { entry }).wait(undefined).catch((error) => {
-        if (!visit.stack.store.closed) this.#log(`refreshing ${quote(visit.key)} failed`, error);
-      });
+    if (call.sources.length === 0 || this.#interests.get(key)?.flight?.admits(caller)) return;
+    if (this.#isBackingOff(key, entry)) return;
+    this.#start(call, key, entry, true, batch).wait(undefined, undefined).catch((error) => {
+      if (!this.#store.closed) this.#log(`refreshing ${quote(key)} failed`, error);
+    });
+  }
+
+  #start(
+    call: Call<V>,
+    key: string,
+    stale: Entry<V> | undefined,
+    useStore: boolean,
+    batch: Batch<V> | undefined,
+  ): Flight<V> {
+    const flight = new Flight(this, call, key, stale, useStore, batch);
+    this.#enter(key).flight = flight;
+    this.#flights.add(flight);
+    if (!this.#cancelWatch) this.#watch(SLOW_LOAD_MS);
+    if (this.#store.closed) flight.abort(closedError());
+    return flight;
+  }
+
+  #enter(key: string): Interest<V> {
+    const interest = this.#interests.get(key) ?? { users: 0, flight: undefined };
+    if (interest.users++ === 0) this.#interests.set(key, interest);
+    return interest;
+  }
+
+  #leave(key: string): void {
+    const interest = this.#interests.get(key);
+    if (interest && --interest.users === 0) this.#interests.delete(key);
+  }
+
+  /** Throws if a loader's `get` would wait for that very loader, or repeat it without end. */
+  #refuseCycle({ from, sources }: Call<V>, key: string, shared: Flight<V> | undefined): void {
+    const isCycle = from && loadsWaitingFor(from, key).some((load) => {
+      if (!(load instanceof Flight) || load.call.stack.store !== this.#store) return false;
+      return load === shared || load.call.sources === sources ||
+        load.holdsLock && this.settings.lock;
+    });
+    if (!isCycle) return;
+    throw new CacheError(
+      "invalid_argument",
+      `The loader of ${
+        quote(key)
+      } asked the cache for that same key, so it would wait for itself. ` +
+        "Read from the source there, or from the store beneath the pattern",
+    );
+  }
+
+  /** Whether the key may exist, or why that is not known. */
+  async #askFilters(
+    filters: readonly KeyFilter[],
+    key: string,
+  ): Promise<boolean | { error: unknown }> {
+    const { breaker } = this.#store;
+    for (const [index, filter] of filters.entries()) {
+      const name = `filter ${index}`;
+      try {
+        if (!breaker.avoids(name) && !await filter.test(key)) return false;
+      } catch (error) {
+        if (isTimeout(error)) breaker.trip(name, () => filter.test(key));
+        return { error };
+      }
     }
     return true;
   }
 
-  async #load(visit: Visit<V>, reading: Reading<V>, isRetry: boolean): Promise<V | undefined> {
-    const { stack, key, gate, caller, signal } = visit;
-    const { entry, failure } = reading;
-    if (visit.sources.length === 0) {
-      if (failure) throw failure.error;
-      return undefined;
+  #isBackingOff(key: string, { freshUntil }: Entry<V>): boolean {
+    const backoff = this.#backoffs.get(key);
+    return backoff !== undefined && backoff.freshUntil === freshUntil && Date.now() < backoff.until;
+  }
+
+  /** One failure may be chance, and is retried at once. From the second, the pauses double. */
+  #backOff(key: string, stale: Entry<V>): void {
+    if (this.#isBackingOff(key, stale)) return;
+    const { freshUntil } = stale;
+    const last = this.#backoffs.get(key);
+    const failures = last && last.freshUntil === freshUntil ? last.failures + 1 : 1;
+    const pause = failures < 2
+      ? 0
+      : Math.min(FIRST_BACKOFF_MS * 2 ** (failures - 2), LONGEST_BACKOFF_MS);
+    if (!last && this.#backoffs.size >= MAX_BACKOFFS) this.#backoffs.clear();
+    this.#backoffs.set(key, { freshUntil, failures, until: Date.now() + pause });
+  }
+
+  #watch(delay: number): void {
+    this.#store.onClose.add(this.#abortAll);
+    this.#cancelWatch = after(delay, () => this.#logSlowLoads(), { keepAlive: false });
+  }
+
+  #logSlowLoads(): void {
+    let next = SLOW_LOAD_MS;
+    for (const flight of this.#flights) {
+      const left = (flight.loadingSince ?? Infinity) + SLOW_LOAD_MS - Date.now();
+      if (left > 0) {
+        next = Math.min(next, left);
+        continue;
+      }
+      // So that it is logged once.
+      flight.loadingSince = Infinity;
+      this.settings.logger.warn(
+        `cache: loading ${quote(flight.key)} has run for 30 s. Set a timeout, and check that the ` +
+          "loader does not ask the cache for its own key",
+      );
     }
-    // A filter is no use for a key that has had a value.
-    const verdict = stack.filters && !entry ? await askFilters(stack.filters, key) : true;
-    if (verdict === false) return undefined;
-    signal?.throwIfAborted();
-
-    const shared = this.settings.share && gate.flight?.admits(caller) ? gate.flight : undefined;
-    if (shared && !isRetry) this.stats.sharedLoads++;
-    if (!shared && verdict !== true) {
-      this.#report(`the filter failed, so ${quote(key)} is loaded without it`, verdict.error);
-    }
-    const flight = shared ?? this.#start(visit, reading);
-    try {
-      const copy = await flight.wait(signal);
-      // A second flight began after this caller did, so its result is always recent enough.
-      if (caller <= flight.validFor || isRetry) return copy();
-    } catch (error) {
-      const wanted = !signal?.aborted && !stack.store.closed && !flight.overtaken;
-      if (!wanted || !entry || !isWithin(entry, this.settings.staleIfError)) throw error;
-      if (!shared) this.#log(`loading ${quote(key)} failed, so its old value is served`, error);
-      this.stats.staleAnswers++;
-      return entry.value;
-    }
-    return await this.#visit(visit, key, stack.store.read(key), true);
+    this.#cancelWatch = undefined;
+    if (this.#flights.size > 0) this.#watch(next);
+    else this.#store.onClose.delete(this.#abortAll);
   }
 
-  #start({ stack, key, sources, tags }: Visit<V>, { entry, failure }: Reading<V>): Flight<V> {
-    if (failure) this.#report(`the store failed, so ${quote(key)} is not cached`, failure.error);
-    const { lock, missTtl, timeout } = this.settings;
-    const flight = new Flight({
-      stack,
-      key,
-      sources,
-      tags,
-      stale: entry,
-      useStore: !failure,
-      lock,
-      missTtl,
-      timeout,
-      stats: this.stats,
-      now: () => this.#callers,
-      report: (problem, error) => this.#report(problem, error),
-    });
-    const gate = this.#enter(key);
-    gate.flight = flight;
-    const leave = (): void => this.#leave(key, gate);
-    flight.result.then(leave, leave);
-    return flight;
-  }
-
-  #enter(key: string): Gate<V> {
-    const gate = this.#gates.get(key) ?? { users: 0 };
-    if (gate.users++ === 0) this.#gates.set(key, gate);
-    return gate;
-  }
-
-  #leave(key: string, gate: Gate<V>): void {
-    if (--gate.users === 0) this.#gates.delete(key);
-  }
-
-  #report(problem: string, error: unknown): void {
-    this.stats.errors++;
-    this.#log(problem, error);
-  }
+  readonly #abortAll = (): Promise<unknown> => {
+    this.#cancelWatch?.();
+    const flights = [...this.#flights];
+    for (const flight of flights) flight.abort(closedError());
+    return Promise.allSettled(flights.map(({ done }) => done));
+  };
 
   #log(problem: string, error: unknown): void {
     this.settings.logger.warn(`cache: ${problem}: ${oneLine(messageOf(error))}`);
@@ -226,17 +427,4 @@ export class Loader<V> {
 /** Whether the entry has a value whose TTL ended less than `window` ms ago. */
 function isWithin({ value, freshUntil = Infinity }: Entry<unknown>, window: number): boolean {
   return value !== undefined && Date.now() < freshUntil + window;
-}
-
-/** Whether the key may exist, or why that is not known. */
-async function askFilters(
-  filters: readonly KeyFilter[],
-  key: string,
-): Promise<boolean | { error: unknown }> {
-  try {
-    for (const filter of filters) if (!await filter.test(key)) return false;
-    return true;
-  } catch (error) {
-    return { error };
-  }
 }

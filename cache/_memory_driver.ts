@@ -10,50 +10,87 @@ import {
   type LockChange,
   permits,
   type Prepared,
+  type TagStamps,
   type WriteOptions,
 } from "./_driver.ts";
+import { hasEnvelopeMark } from "./_envelope.ts";
 import { type Queued, S3Fifo, touch } from "./_s3_fifo.ts";
+import { sizeOf } from "./_size.ts";
+import { CacheError } from "./error.ts";
 
 const SWEEP_EVERY_MS = 1000;
 /** Bounds how long one sweep holds up the event loop. */
 const SWEEP_BATCH = 20_000;
+/** What an entry takes beside its key and value. */
+const ENTRY_BYTES = 300;
 
-interface Item<V> extends Queued<Item<V>>, HeapItem {
+interface Item<V> extends Queued<Item<V>>, HeapItem, Entry<V> {
+  value: V | undefined;
+  freshUntil: number | undefined;
+  tags: TagStamps | undefined;
   expires: number;
-  entry: Entry<V>;
-  copy: Snapshot<V | undefined>["copy"];
+  /** When the sweep looks at the item. A later TTL leaves this alone, which saves moving it. */
+  due: number;
+  bytes: number;
+  copier: Snapshot<V>["copy"];
+  /** Whether `get` gives the value as it is: it has no marks and is no envelope. */
+  isPlain: boolean;
   /** The settled promise that hits share, if the value needs no copy. */
   answer: Promise<V | undefined> | undefined;
 }
 
-function expiresSooner(a: { expires: number }, b: { expires: number }): boolean {
-  return a.expires < b.expires;
+function isDueSooner(a: { due: number }, b: { due: number }): boolean {
+  return a.due < b.due;
 }
 
-/** What `get` gives for the item, if it holds a value without marks. */
-function answerOf<V>(item: Item<V>): Promise<V | undefined> | undefined {
-  const { value, freshUntil, tags } = item.entry;
-  if (value === undefined || freshUntil !== undefined || tags !== undefined) return undefined;
-  return item.copy ? Promise.resolve(item.copy(value)) : item.answer = Promise.resolve(value);
+class PreparedValue<V> implements Prepared<V> {
+  readonly driver: MemoryDriver<V>;
+  readonly key: string;
+  readonly value: V | undefined;
+  readonly copier: Snapshot<V>["copy"];
+  readonly mayFlatten: boolean;
+  bytes = 0;
+
+  constructor(driver: MemoryDriver<V>, key: string, value: V | undefined, clone: boolean) {
+    const kept = clone ? snapshot(value) : undefined;
+    this.driver = driver;
+    this.key = key;
+    this.value = kept ? kept.value : value;
+    this.copier = kept?.copy;
+    this.mayFlatten = kept?.mayFlatten ?? false;
+  }
+
+  copy(): V | undefined {
+    return this.copier ? this.copier(this.value) : this.value;
+  }
+
+  write(options: WriteOptions): boolean {
+    return this.driver.write(this, options);
+  }
 }
 
 export class MemoryDriver<V> implements Driver<V> {
+  readonly keepsOrder = true;
+  readonly isShared = false;
   hits = 0;
   misses = 0;
   evictions = 0;
   readonly #maxEntries: number;
+  readonly #maxBytes: number;
   readonly #clone: boolean;
   readonly #items = new Map<string, Item<V>>();
   /** A holder can't die without this process, so these locks need no expiry. */
   readonly #locks = new Map<string, string>();
-  #policy: S3Fifo<Item<V>>;
-  #expiries = new Heap<Item<V>>(expiresSooner);
+  /** Counted only if there is a limit. */
+  #bytes = 0;
+  #policy = new S3Fifo<Item<V>>();
+  #expiries = new Heap<Item<V>>(isDueSooner);
   #cancelSweep: (() => void) | undefined;
 
-  constructor(maxEntries: number, clone: boolean) {
+  constructor(maxEntries: number, maxBytes: number, clone: boolean) {
     this.#maxEntries = maxEntries;
+    this.#maxBytes = maxBytes;
     this.#clone = clone;
-    this.#policy = new S3Fifo(maxEntries);
   }
 
   get size(): number {
@@ -68,9 +105,8 @@ export class MemoryDriver<V> implements Driver<V> {
     }
     this.hits++;
     touch(item);
-    const { entry, copy } = item;
-    if (copy === undefined) return entry;
-    return { value: copy(entry.value), freshUntil: entry.freshUntil, tags: entry.tags };
+    const { value, freshUntil, tags, copier } = item;
+    return { value: copier ? copier(value) : value, freshUntil, tags };
   }
 
   hit(key: string): Promise<V | undefined> | undefined {
@@ -78,48 +114,90 @@ export class MemoryDriver<V> implements Driver<V> {
     // needed while no sweep is due, since nothing has a TTL then.
     const now = this.#cancelSweep ? Date.now() : 0;
     const item = this.#items.get(key);
-    if (item === undefined || now >= item.expires) return undefined;
-    const answer = item.answer ?? answerOf(item);
-    if (answer === undefined) return undefined;
+    if (item === undefined || now >= item.expires || !item.isPlain) return undefined;
     this.hits++;
     touch(item);
-    return answer;
+    if (item.copier) return Promise.resolve(item.copier(item.value));
+    return item.answer ??= Promise.resolve(item.value);
   }
 
-  prepare(key: string, value: V | undefined): Prepared<V> {
-    const kept = this.#clone ? snapshot(value) : { value, copy: undefined };
-    return {
-      copy: () => kept.copy ? kept.copy(kept.value) : kept.value,
-      write: (options) => this.#write(key, kept, options),
-    };
+  prepare(key: string, value: V | undefined): PreparedValue<V> {
+    const prepared = new PreparedValue(this, key, value, this.#clone);
+    if (this.#maxBytes === Infinity) return prepared;
+    prepared.bytes = ENTRY_BYTES + sizeOf(key) + sizeOf(prepared.value);
+    if (prepared.bytes <= this.#maxBytes) return prepared;
+    throw new CacheError(
+      "unstorable",
+      `Can't store the value: it takes about ${prepared.bytes} bytes, and maxBytes is ${this.#maxBytes}`,
+    );
+  }
+
+  write({ key, value, copier, bytes }: PreparedValue<V>, options: WriteOptions): boolean {
+    const { ttl, onlyIf, token, freshUntil, tags } = options;
+    if (token !== undefined && this.#locks.get(key) !== token) return false;
+    if (this.#locks.size > 0) this.#locks.delete(key);
+    const now = Date.now();
+    let item = this.#find(key, now);
+    if (!permits(onlyIf, item)) return false;
+
+    if (tags && bytes > 0) bytes += sizeOf(tags);
+    if (item && this.#bytes - item.bytes + bytes > this.#maxBytes) {
+      // Making room must not evict this very item.
+      this.#remove(item);
+      item = undefined;
+    }
+    if (item) touch(item);
+    else item = this.#insert(key, bytes, now);
+    this.#bytes += bytes - item.bytes;
+    item.bytes = bytes;
+    item.value = value;
+    item.freshUntil = freshUntil;
+    item.tags = tags;
+    item.copier = copier;
+    item.answer = undefined;
+    item.isPlain = value !== undefined && freshUntil === undefined && tags === undefined &&
+      !hasEnvelopeMark(value);
+    this.#expireAt(item, now + ttl);
+    return true;
   }
 
   delete(key: string): boolean {
     this.#locks.delete(key);
     const item = this.#find(key);
     if (item) this.#remove(item);
-    return liveValue(item?.entry) !== undefined;
+    return liveValue(item) !== undefined;
   }
 
   discard(key: string, version: string): void {
     const item = this.#find(key);
-    if (item && hasStamp(item.entry, version)) this.#remove(item);
+    if (item && hasStamp(item, version)) this.#remove(item);
   }
 
   increment(key: string, by: number, ttl: number): number {
     const item = this.#find(key);
-    const current = liveValue(item?.entry);
+    const current = liveValue(item);
     const sum = addToCounter(key, current, by);
     // Counters share the key space with values, whatever type the user gave those.
     const value = sum as V;
     if (item && current !== undefined) {
-      item.entry = { ...item.entry, value };
+      item.value = value;
       item.answer = undefined;
       touch(item);
     } else {
-      this.#write(key, { value, copy: undefined }, { ttl });
+      this.prepare(key, value).write({ ttl });
     }
     return sum;
+  }
+
+  keepVersion(key: string, ttl: number, initial: number | undefined): number | undefined {
+    const item = this.#find(key);
+    if (typeof item?.value !== "number") {
+      if (initial !== undefined) this.prepare(key, initial as V).write({ ttl });
+      return initial;
+    }
+    touch(item);
+    this.#expireAt(item, Math.max(item.expires, Date.now() + ttl));
+    return item.value;
   }
 
   passLock(key: string, { holder, next }: LockChange): boolean {
@@ -132,8 +210,9 @@ export class MemoryDriver<V> implements Driver<V> {
   clear(): void {
     this.#items.clear();
     this.#locks.clear();
-    this.#policy = new S3Fifo(this.#maxEntries);
-    this.#expiries = new Heap<Item<V>>(expiresSooner);
+    this.#bytes = 0;
+    this.#policy = new S3Fifo();
+    this.#expiries = new Heap<Item<V>>(isDueSooner);
     this.#cancelSweep?.();
     this.#cancelSweep = undefined;
   }
@@ -142,48 +221,33 @@ export class MemoryDriver<V> implements Driver<V> {
     this.clear();
   }
 
-  #find(key: string): Item<V> | undefined {
+  #find(key: string, now?: number): Item<V> | undefined {
     const item = this.#items.get(key);
-    if (item === undefined || item.expires === Infinity || Date.now() < item.expires) return item;
+    if (item === undefined || item.expires === Infinity) return item;
+    if ((now ?? Date.now()) < item.expires) return item;
     this.#remove(item);
     return undefined;
   }
 
-  #write(key: string, { value, copy }: Snapshot<V | undefined>, options: WriteOptions): boolean {
-    const { ttl, onlyIf, token, freshUntil, tags } = options;
-    if (token !== undefined && this.#locks.get(key) !== token) return false;
-    this.#locks.delete(key);
-    let item = this.#find(key);
-    if (!permits(onlyIf, item?.entry)) return false;
-
-    const entry = { value, freshUntil, tags };
-    if (item) touch(item);
-    else item = this.#insert(key, entry);
-    item.entry = entry;
-    item.copy = copy;
-    item.answer = undefined;
-    item.expires = Date.now() + ttl;
-    if (ttl === Infinity) {
-      this.#expiries.remove(item);
-    } else {
-      this.#expiries.update(item);
-      this.#cancelSweep ??= MemoryDriver.#sweepLater(new WeakRef(this));
-    }
-    return true;
-  }
-
-  #insert(key: string, entry: Entry<V>): Item<V> {
-    if (this.#items.size >= this.#maxEntries && this.#removeExpired(1) === 0) {
+  #insert(key: string, bytes: number, now: number): Item<V> {
+    while (this.#items.size >= this.#maxEntries || this.#bytes + bytes > this.#maxBytes) {
+      if (this.#removeExpired(now)) continue;
       const victim = this.#policy.evict();
-      if (victim) this.#remove(victim);
+      if (!victim) break;
+      this.#remove(victim);
       this.evictions++;
     }
     const item: Item<V> = {
       key,
-      entry,
-      copy: undefined,
-      answer: undefined,
+      value: undefined,
+      freshUntil: undefined,
+      tags: undefined,
       expires: Infinity,
+      due: Infinity,
+      bytes: 0,
+      copier: undefined,
+      isPlain: false,
+      answer: undefined,
       heapIndex: -1,
       uses: 0,
       queue: undefined,
@@ -196,20 +260,34 @@ export class MemoryDriver<V> implements Driver<V> {
   }
 
   #remove(item: Item<V>): void {
+    this.#bytes -= item.bytes;
     this.#items.delete(item.key);
     this.#policy.remove(item);
     this.#expiries.remove(item);
   }
 
-  #removeExpired(limit: number): number {
-    const now = Date.now();
-    let removed = 0;
-    for (; removed < limit; removed++) {
-      const item = this.#expiries.first;
-      if (!item || now < item.expires) break;
-      this.#remove(item);
+  #expireAt(item: Item<V>, expires: number): void {
+    item.expires = expires;
+    if (expires < item.due || expires === Infinity) this.#schedule(item);
+  }
+
+  #schedule(item: Item<V>): void {
+    item.due = item.expires;
+    if (item.due === Infinity) return this.#expiries.remove(item);
+    this.#expiries.update(item);
+    this.#cancelSweep ??= MemoryDriver.#sweepLater(new WeakRef(this));
+  }
+
+  /** Removes one expired item, if there is any. */
+  #removeExpired(now: number): boolean {
+    for (let item; (item = this.#expiries.first) && item.due <= now;) {
+      if (item.expires <= now) {
+        this.#remove(item);
+        return true;
+      }
+      this.#schedule(item);
     }
-    return removed;
+    return false;
   }
 
   /** Static and weak, so that the timer does not keep a cache that nobody closed in memory. */
@@ -217,9 +295,11 @@ export class MemoryDriver<V> implements Driver<V> {
     return after(delay, () => {
       const driver = target.deref();
       if (!driver) return;
-      const unfinished = driver.#removeExpired(SWEEP_BATCH) === SWEEP_BATCH;
+      const now = Date.now();
+      let removed = 0;
+      while (removed < SWEEP_BATCH && driver.#removeExpired(now)) removed++;
       driver.#cancelSweep = driver.#expiries.first &&
-        MemoryDriver.#sweepLater(target, unfinished ? 0 : SWEEP_EVERY_MS);
+        MemoryDriver.#sweepLater(target, removed === SWEEP_BATCH ? 0 : SWEEP_EVERY_MS);
     }, { keepAlive: false });
   }
 }

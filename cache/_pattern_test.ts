@@ -69,7 +69,7 @@ for (const [kind, wrap] of Object.entries(WRAPPERS)) {
   Deno.test(`the source is given only what was set, through a wrapper: ${kind}`, async () => {
     for (const writer of [writeThrough, writeDelete]) {
       const [saved, loaded] = [[], []];
-      const below = writer(new MemoryCache(), { store: (...args) => saved.push(args) });
+      const below = writer(new MemoryCache(), { store: (key, value) => saved.push([key, value]) });
       const inner = singleflight(below, { load: (key) => void loaded.push(key) });
       const options = { load: (key) => key, lock: true, ttl: "1h", staleIfError: "1h" };
       const cache = tagged(singleflight(wrap(inner, () => {}), options));

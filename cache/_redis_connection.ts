@@ -1,20 +1,36 @@
 // Gives every command a deadline, keeps commands away from a server that does not answer, and
 // reconnects on demand. The `redis` package does none of these.
 import { messageOf } from "../_internal/error.ts";
+import type { Logger } from "../_internal/logger.ts";
 import { after, withDeadline } from "../_internal/timers.ts";
 import { closedError, positiveMs } from "./_arguments.ts";
-import { type Cohort, Deadlines } from "./_deadlines.ts";
-import { createDialer, type Dialer } from "./_redis_dialer.ts";
-import { type ClusterNode, RedisLink, type Target } from "./_redis_link.ts";
+import {
+  type ClusterNode,
+  type Dialer,
+  loadDialer,
+  RedisLink,
+  type Target,
+} from "./_redis_client.ts";
 import { CacheError } from "./error.ts";
-import type { RedisConnectionOptions } from "./redis_options.ts";
+import { type RedisConnectionOptions, type Servers, serversOf } from "./redis_options.ts";
 
 /** The least time between replacing clients that still work in part, as with a cluster's. */
 const REPLACE_EVERY_MS = 500;
 /** How often held calls look whether the user's client has reconnected. */
 const POLL_MS = 20;
-/** An error reply that a new connection would not cure. */
-const PLAIN_REFUSAL = /^(?!READONLY|CLUSTERDOWN|MASTERDOWN|MOVED)[A-Z]+ /;
+const ERROR_REPLY = /^[A-Z]+ /;
+/** Replies that a new connection may cure. Redis 6 puts a script's after `ERR Error running script`. */
+const WRONG_SERVER = /(?:^| -)(?:READONLY|CLUSTERDOWN|MASTERDOWN|MOVED) /;
+
+/**
+ * Calls that began in one run of synchronous code. They share a timer, because one for each costs
+ * about half as much as a pipelined command.
+ */
+interface Deadline {
+  readonly calls: Call[];
+  waiting: number;
+  readonly cancel: () => void;
+}
 
 interface Call {
   readonly target: Target;
@@ -22,7 +38,7 @@ interface Call {
   resolve(reply: unknown): void;
   reject(error: unknown): void;
   /** Set while its caller waits. */
-  cohort?: Cohort<Call>;
+  deadline?: Deadline;
   /** The link that it was sent on, while its caller waits. */
   link?: RedisLink;
   /** Set if it timed out after it was sent. */
@@ -33,17 +49,19 @@ export class RedisConnection {
   readonly isCluster: boolean;
   readonly #timeout: number;
   /** `undefined` if the client is the user's. */
-  readonly #dialer: Dialer | undefined;
+  readonly #servers: Servers | undefined;
   readonly #label: string;
-  readonly #deadlines: Deadlines<Call>;
   /** Calls that wait for a server. Each leaves at its deadline, which bounds the queue. */
   readonly #held = new Set<Call>();
-  /** Links that are connecting, or that were replaced and still owe answers. */
-  readonly #spare = new Set<RedisLink>();
+  /** Each link that we dialled, with what destroys it. Replaced ones stay while they owe answers. */
+  readonly #dialed = new Map<RedisLink, AbortController>();
   #link: RedisLink | undefined;
-  #newLink: (() => RedisLink) | undefined;
-  #loading: Promise<void> | undefined;
-  #dialing = false;
+  #dialer: Dialer | undefined;
+  #loading: Promise<Dialer> | undefined;
+  /** Calls that wait for the import. Later ones must not overtake them. */
+  #awaitingImport = 0;
+  #dialing: AbortController | undefined;
+  #deadline: Deadline | undefined;
   #lastDialAt = -Infinity;
   /** Set when a call has waited in vain for the user's client; later ones then fail at once. */
   #gaveUp = false;
@@ -52,26 +70,37 @@ export class RedisConnection {
   #closing: Promise<void> | undefined;
   #disconnected = false;
 
-  constructor(options: RedisConnectionOptions) {
+  constructor(options: RedisConnectionOptions, logger: Logger) {
     const { url, cluster, sentinel, client, timeout = 2000 } = options ?? {};
     if ([url, cluster, sentinel, client].filter((way) => way !== undefined).length !== 1) {
       const message = "Say where Redis is with exactly one of url, cluster, sentinel and client";
       throw new CacheError("invalid_argument", message);
     }
     this.#timeout = positiveMs("timeout", timeout);
-    this.#deadlines = new Deadlines(this.#timeout, (call) => this.#expire(call));
-    if (client === undefined) this.#dialer = createDialer(options);
+    if (client === undefined) this.#servers = serversOf(options, logger);
     else if (typeof client?.sendCommand === "function") this.#link = new RedisLink(client);
     else throw new CacheError("invalid_argument", "client must come from the redis package");
     this.isCluster = cluster !== undefined || this.#link?.masters !== undefined;
-    this.#label = this.#dialer?.label ?? "Redis";
+    const addresses = this.#servers?.addresses.map(({ host, port }) => `${host}:${port}`);
+    this.#label = addresses ? `Redis at ${addresses.join(", ")}` : "Redis";
   }
 
   /** Sends one command. Rejects with a `CacheError`, at the latest after the timeout. */
   send(target: Target, args: readonly string[]): Promise<unknown> {
     if (this.#closing) return Promise.reject(closedError());
-    if (this.#dialer && !this.#newLink) return this.#load().then(() => this.#submit(target, args));
-    return this.#submit(target, args);
+    if (!this.#servers || (this.#dialer && this.#awaitingImport === 0)) {
+      return this.#submit(target, args);
+    }
+    this.#awaitingImport++;
+    return this.#load(this.#servers).then(() => {
+      this.#awaitingImport--;
+      return this.#submit(target, args);
+    });
+  }
+
+  /** Names the node of a cluster that holds the key. */
+  serverOf(key: string): string {
+    return this.#link?.serverOf(key) ?? "";
   }
 
   /** Resolves once Redis has answered; otherwise closes the connection and rejects. */
@@ -90,12 +119,12 @@ export class RedisConnection {
     return this.#link?.masters;
   }
 
-  /** A further client to the same Redis, not yet connected. The caller destroys it. */
-  async anotherLink(): Promise<RedisLink> {
-    await this.#load();
-    const link = this.#newLink?.() ?? this.#link?.duplicate();
-    if (!link) throw closedError();
-    return link;
+  /** A further client to the same Redis. Aborting `signal` destroys it. */
+  async anotherLink(signal: AbortSignal): Promise<RedisLink> {
+    const dialer = this.#servers && await this.#load(this.#servers);
+    const dialing = dialer?.dial(signal) ?? this.#link?.duplicate().connect(signal);
+    if (!dialing) throw closedError();
+    return await this.within(dialing);
   }
 
   /** Settles as `work` does, but within the timeout, and rejects only with a `CacheError`. */
@@ -119,18 +148,19 @@ export class RedisConnection {
     }
     this.#disconnected = true;
     this.#cancelPoll?.();
-    const links = [...this.#spare];
-    this.#spare.clear();
-    if (!this.#dialer) this.#link?.detach();
-    else if (this.#link) links.push(this.#link);
-    await Promise.all(links.map((link) => link.destroy()));
+    this.#dialing?.abort();
+    this.#dialer?.close();
+    if (!this.#servers) this.#link?.detach();
+    const destroyed = [...this.#dialed.keys()].map((link) => link.destroy());
+    this.#dialed.clear();
+    await Promise.all(destroyed);
   }
 
   /** The import takes a while, and is no part of any call's timeout. */
-  #load(): Promise<void> {
+  #load(servers: Servers): Promise<Dialer> {
     return this.#loading ??= (async () => {
       try {
-        this.#newLink = await this.#dialer?.load();
+        return this.#dialer = await loadDialer(servers, this.#timeout);
       } catch (cause) {
         const message = `Can't load the redis package: ${messageOf(cause)}`;
         throw new CacheError("unavailable", message, { cause });
@@ -143,11 +173,23 @@ export class RedisConnection {
     // Before the deadline starts, because making a client blocks for a moment.
     if (!link) this.#redial();
     return new Promise((resolve, reject) => {
-      const call: Call = { target, args, resolve, reject, cohort: undefined, link: undefined };
-      call.cohort = this.#deadlines.begin(call);
+      const call: Call = { target, args, resolve, reject, deadline: undefined, link: undefined };
+      this.#startDeadline(call);
       if (link) this.#dispatch(call, link);
       else this.#hold(call);
     });
+  }
+
+  #startDeadline(call: Call): void {
+    if (!this.#deadline) {
+      const calls: Call[] = [];
+      const cancel = after(this.#timeout, () => calls.forEach((each) => this.#expire(each)));
+      this.#deadline = { calls, waiting: 0, cancel };
+      Promise.resolve().then(() => this.#deadline = undefined);
+    }
+    call.deadline = this.#deadline;
+    call.deadline.calls.push(call);
+    call.deadline.waiting++;
   }
 
   #dispatch(call: Call, link: RedisLink): void {
@@ -158,7 +200,8 @@ export class RedisConnection {
       this.#finish(call);
       call.resolve(reply);
     }, (error) => {
-      if (!PLAIN_REFUSAL.test(messageOf(error))) link.faulted = true;
+      const reason = messageOf(error);
+      if (!ERROR_REPLY.test(reason) || WRONG_SERVER.test(reason)) link.faulted = true;
       this.#fail(call, this.#failure(error));
       if (link.faulted && link === this.#link) this.#redial();
     });
@@ -166,7 +209,7 @@ export class RedisConnection {
 
   #hold(call: Call): void {
     const link = this.#link;
-    if (this.#dialer || link?.isReady) return void this.#held.add(call);
+    if (this.#servers || link?.isReady) return void this.#held.add(call);
     if (!link?.isOpen || this.#gaveUp) {
       const advice = link?.isOpen ? "is trying to reconnect" : "is closed; call its connect()";
       return this.#fail(call, new CacheError("unavailable", `The Redis client ${advice}`));
@@ -181,7 +224,7 @@ export class RedisConnection {
       for (const call of this.#held) {
         if (link.accepts(call.target) && this.#held.delete(call)) this.#dispatch(call, link);
       }
-    } else if (!this.#dialer && this.#held.size > 0) {
+    } else if (!this.#servers && this.#held.size > 0) {
       this.#cancelPoll ??= after(POLL_MS, () => {
         this.#cancelPoll = undefined;
         this.#releaseHeld();
@@ -190,7 +233,7 @@ export class RedisConnection {
   }
 
   #expire(call: Call): void {
-    if (!call.cohort) return;
+    if (!call.deadline) return;
     const endOverdue = call.link?.markOverdue(call.target);
     if (!this.#link?.isReady) this.#gaveUp = true;
     this.#fail(call, this.#timedOut());
@@ -204,11 +247,14 @@ export class RedisConnection {
 
   /** Runs when the caller is answered, and again if an overdue command ends later. */
   #finish(call: Call): void {
-    const { cohort, link, endOverdue } = call;
-    if (cohort) this.#deadlines.end(cohort);
-    call.cohort = call.link = undefined;
+    const { deadline, link, endOverdue } = call;
+    if (deadline && --deadline.waiting === 0) {
+      deadline.cancel();
+      if (this.#deadline === deadline) this.#deadline = undefined;
+    }
+    call.deadline = call.link = undefined;
     if (!link) this.#held.delete(call);
-    else if (--link.active === 0 && this.#spare.delete(link)) link.destroy();
+    else if (--link.active === 0 && link !== this.#link) this.#hangUp(link);
     if (endOverdue) {
       endOverdue();
       if (this.#link?.accepts(call.target) || !this.#link?.isReady) this.#releaseHeld();
@@ -218,34 +264,42 @@ export class RedisConnection {
 
   /** Starts connecting a new client, which finds the present master and replaces the old one. */
   #redial(): void {
-    if (!this.#newLink || this.#dialing || this.#disconnected) return;
+    if (!this.#dialer || this.#dialing || this.#disconnected) return;
     if (this.#link?.isReady && performance.now() - this.#lastDialAt < REPLACE_EVERY_MS) return;
-    const link = this.#newLink();
-    this.#dialing = true;
-    this.#spare.add(link);
-    this.within(link.connect()).then(() => this.#adopt(link), (error) => {
-      this.#spare.delete(link);
-      link.destroy();
-      if (!this.#link?.isReady) { for (const call of this.#held) this.#fail(call, error); }
-    }).finally(() => {
-      this.#dialing = false;
+    const life = this.#dialing = new AbortController();
+    const ended = (): void => {
+      this.#dialing = undefined;
       this.#lastDialAt = performance.now();
+    };
+    this.within(this.#dialer.dial(life.signal)).then((link) => {
+      ended();
+      this.#adopt(link, life);
+    }, (error) => {
+      ended();
+      life.abort();
+      if (this.#link?.isReady) return;
+      for (const call of this.#held) this.#fail(call, error);
     });
   }
 
-  #adopt(link: RedisLink): void {
+  #adopt(link: RedisLink, life: AbortController): void {
     const old = this.#link;
     // Not wanted after all, if the connection was closed or the old client has recovered.
-    if (!this.#spare.delete(link) || old?.isHealthy) {
-      link.destroy();
+    if (this.#disconnected || old?.isHealthy) {
+      life.abort();
     } else {
       this.#link = link;
+      this.#dialed.set(link, life);
       // A cluster client stays "ready" when it loses a node, so no call would ask for a new one.
       link.onFault = () => this.isCluster && link === this.#link && this.#redial();
-      if (old?.active) this.#spare.add(old);
-      else old?.destroy();
+      if (old?.active === 0) this.#hangUp(old);
     }
     this.#releaseHeld();
+  }
+
+  #hangUp(link: RedisLink): void {
+    this.#dialed.get(link)?.abort();
+    this.#dialed.delete(link);
   }
 
   #timedOut(): CacheError {
@@ -256,8 +310,9 @@ export class RedisConnection {
     if (cause instanceof CacheError) return cause;
     const reason = messageOf(cause);
     // An old server echoes the arguments of the unknown command, and the password is among them.
-    if (/unknown command .HELLO/i.test(reason)) {
-      return new CacheError("unavailable", `${this.#label} must be version 6 or later`);
+    if (/(?:unknown|unsupported) command .?HELLO|^NOPROTO/i.test(reason)) {
+      const advice = "must be version 6 or later. If it is, or is a proxy, set protocol: 2";
+      return new CacheError("unavailable", `${this.#label} refused RESP3. It ${advice}`);
     }
     return new CacheError("unavailable", `${this.#label} failed: ${reason}`, { cause });
   }

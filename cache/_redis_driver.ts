@@ -1,3 +1,10 @@
+// The cache's commands and scripts for Redis.
+//
+// An entry is at `prefix:{key}` and its lock at `prefix:{key}:lock`. The braces put both in one
+// cluster slot, and end the prefix so that no prefix covers the keys of another.
+import { messageOf } from "../_internal/error.ts";
+import { oneLine, quote } from "../_internal/logger.ts";
+import { sleep } from "../_internal/timers.ts";
 import {
   type Driver,
   type Entry,
@@ -7,41 +14,174 @@ import {
   type WriteOptions,
 } from "./_driver.ts";
 import type { EntryFormat } from "./_entry_format.ts";
+import type { Target } from "./_redis_client.ts";
 import type { RedisConnection } from "./_redis_connection.ts";
-import type { Target } from "./_redis_link.ts";
-import { RedisReads } from "./_redis_reads.ts";
-import * as scripts from "./_redis_scripts.ts";
 
 const LOCK_SUFFIX = ":lock";
 /** Braces delimit the key, and lone surrogates would all become U+FFFD on the wire. */
 const UNSAFE = /[%{}\p{Surrogate}]/gu;
+/** These keep one command from holding up the server's other clients. */
+const KEYS_PER_COMMAND = 200;
+const CHARACTERS_PER_COMMAND = 256_000;
+/** Most slots move within this many pauses of 5, 10, 20… ms. */
+const TRIES_DURING_MIGRATION = 6;
+
+// The scripts are short enough to send with EVAL each time. EVALSHA would need a second try after a
+// restart, which could let commands overtake each other.
 
 /**
- * An entry is at `prefix:{key}` and its lock at `prefix:{key}:lock`. The braces put both in one
- * cluster slot, and end the prefix so that no prefix covers the keys of another.
+ * For the scripts that change an entry. KEYS: the entry and, if it is given, the lock. ARGV starts
+ * with the time, the channel and the message. They give their result, and why PUBLISH was refused.
+ *
+ * `changed` comes after SET, since a script that has written anything may exceed `maxmemory`.
  */
+const PRELUDE = String.raw`
+local function live()
+  local text = redis.pcall('GET', KEYS[1])
+  if type(text) ~= 'string' then return end
+  local head, kind, marks = string.match(text, '^(w1([vn])([^\n]*)\n)')
+  local freshUntil = head and string.match(marks, '^{"freshUntil":(%d+)')
+  if not head or (freshUntil and tonumber(freshUntil) <= tonumber(ARGV[1])) then return end
+  return text, head, kind
+end
+local function put(text, ttl)
+  if ttl == '' then redis.call('SET', KEYS[1], text) else redis.call('SET', KEYS[1], text, 'PX', ttl) end
+end
+local function unlock()
+  if KEYS[2] then redis.call('DEL', KEYS[2]) end
+end
+local function changed(result)
+  unlock()
+  local sent = redis.pcall('PUBLISH', ARGV[2], ARGV[3])
+  return { result, type(sent) == 'table' and sent.err or nil }
+end`;
+
+/**
+ * Further ARGV: text, TTL, onlyIf, lock token, and an entry that counts as absent. Gives 1, 0, or
+ * the entry that is in the way of "absent".
+ */
+const WRITE = `${PRELUDE}
+if ARGV[7] ~= '' and redis.call('GET', KEYS[2]) ~= ARGV[7] then return { 0 } end
+if ARGV[6] ~= '' then
+  local text = live()
+  if ARGV[6] == 'absent' and text and text ~= ARGV[8] then return { text } end
+  if ARGV[6] == 'present' and not text then unlock() return { 0 } end
+end
+put(ARGV[4], ARGV[5])
+return changed(1)`;
+
+/** Gives 1 if there was a value. */
+const DELETE = `${PRELUDE}
+local text = live()
+redis.call('DEL', KEYS[1])
+return changed(text and 1 or 0)`;
+
+/** Further ARGV: the amount and the TTL. Gives the sum as text, or 0 if there is none. */
+const INCREMENT = String.raw`${PRELUDE}
+local text, head, kind = live()
+local count = 0
+if text then count = kind == 'n' and tonumber(string.sub(text, #head + 1)) end
+if not count or math.abs(count + ARGV[4]) > 9007199254740991 then return { 0 } end
+local sum = string.format('%.0f', count + ARGV[4])
+if text then redis.call('SET', KEYS[1], head .. sum, 'KEEPTTL') else put('w1n\n' .. sum, ARGV[5]) end
+return changed(sum)`;
+
+/** Further ARGV: the TTL, and the version to store if there is none. Gives the version, or 0. */
+const KEEP_VERSION = String.raw`${PRELUDE}
+local text, head, kind = live()
+if kind ~= 'n' then
+  if ARGV[5] == '' then return { 0 } end
+  put('w1n\n' .. ARGV[5], ARGV[4])
+  return changed(ARGV[5])
+end
+local left = redis.call('PTTL', KEYS[1])
+if left >= 0 and (ARGV[4] == '' or left < tonumber(ARGV[4])) then put(text, ARGV[4]) end
+return { string.sub(text, #head + 1) }`;
+
+/** Only announces. */
+const ANNOUNCE = `${PRELUDE}
+return changed(1)`;
+
+/** KEYS: entries, then their locks. ARGV: the channel, then text, TTL and message for each entry. */
+const WRITE_MANY = `
+local count, refusal = #KEYS / 2
+for i = 1, count do
+  local text, ttl = ARGV[3 * i - 1], ARGV[3 * i]
+  if ttl == '' then redis.call('SET', KEYS[i], text) else redis.call('SET', KEYS[i], text, 'PX', ttl) end
+  local sent = redis.pcall('PUBLISH', ARGV[1], ARGV[3 * i + 1])
+  if type(sent) == 'table' then refusal = sent.err end
+end
+redis.call('DEL', unpack(KEYS, count + 1))
+return { 1, refusal }`;
+
+/** KEYS: entries. As MGET, but gives 0 for a key of the wrong type, where MGET gives nil. */
+const READ_MANY = `
+local texts = redis.call('MGET', unpack(KEYS))
+for i, name in ipairs(KEYS) do
+  if not texts[i] and redis.call('EXISTS', name) == 1 then texts[i] = 0 end
+end
+return texts`;
+
+/** Gives the entry and the milliseconds that it has left; nil if the key has the wrong type. */
+const READ_WITH_TTL = `
+local text = redis.pcall('GET', KEYS[1])
+if type(text) == 'table' then return false end
+return { text, redis.call('PTTL', KEYS[1]) }`;
+
+/** ARGV: a tag version. */
+const DISCARD = String.raw`
+local text = redis.pcall('GET', KEYS[1])
+local stamp = ',"' .. ARGV[1] .. '"]'
+if type(text) == 'string' and string.find(string.match(text, '^[^\n]*'), stamp, 1, true) then
+  redis.call('DEL', KEYS[1])
+end`;
+
+/** KEYS: a lock. ARGV: the holder, the next holder and the TTL, where "" is nobody. Gives 1 or 0. */
+const PASS_LOCK = `
+if (redis.call('GET', KEYS[1]) or '') ~= ARGV[1] then return 0 end
+if ARGV[2] == '' then redis.call('DEL', KEYS[1]) else redis.call('SET', KEYS[1], ARGV[2], 'PX', ARGV[3]) end
+return 1`;
+
 export class RedisDriver<V> implements Driver<V> {
+  /** A cluster redirects and refuses commands while a slot moves, and those are sent again. */
+  readonly keepsOrder: boolean;
+  readonly isShared = true;
   readonly connection: RedisConnection;
   readonly format: EntryFormat<V>;
   /** Each change is announced here as the origin, a space, and the key as JSON or `*` for all. */
   readonly channel: string;
   readonly #keyStart: string;
-  readonly #reads: RedisReads;
-  /** Lets a `tiered` cache recognise its own announcements. */
+  readonly #commands: Commands;
   readonly #origin: string;
 
-  constructor(connection: RedisConnection, format: EntryFormat<V>, origin = "-") {
+  constructor(
+    connection: RedisConnection,
+    format: EntryFormat<V>,
+    origin = "-",
+    commands?: Commands,
+  ) {
+    this.keepsOrder = !connection.isCluster;
     this.connection = connection;
     this.format = format;
     const prefix = escapeName(format.prefix);
     this.channel = `${prefix}:changes:w1`;
     this.#keyStart = `${prefix}:{`;
-    this.#reads = new RedisReads(connection);
     this.#origin = origin;
+    this.#commands = commands ?? new Commands(connection, this.channel, (reason) => {
+      format.logger.warn(
+        `cache: Redis refuses to publish on ${quote(this.channel)}, so tiered caches keep old ` +
+          `copies of what this process writes. Allow its user that channel: ${oneLine(reason)}`,
+      );
+    });
+  }
+
+  /** The same driver, for a `tiered` cache that must recognise its own announcements. */
+  signedBy(origin: string): RedisDriver<V> {
+    return new RedisDriver(this.connection, this.format, origin, this.#commands);
   }
 
   read(key: string): Promise<Entry<V> | undefined> {
-    return this.#reads.get(this.#nameOf(key), (reply) => {
+    return this.#commands.get(this.#nameOf(key), (reply) => {
       if (reply === 0) return this.format.reportDamage(key);
       return reply === null ? undefined : this.format.read(key, reply);
     });
@@ -49,7 +189,7 @@ export class RedisDriver<V> implements Driver<V> {
 
   /** The entry, and how long Redis will keep it. */
   async readWithTtl(key: string): Promise<{ entry: Entry<V>; ttl: number } | undefined> {
-    const reply = await this.#eval(scripts.READ_WITH_TTL, key, []);
+    const reply = await this.#commands.eval(READ_WITH_TTL, [this.#nameOf(key)], []);
     if (!Array.isArray(reply)) return this.format.reportDamage(key);
     const [text, ttl] = reply;
     const entry = typeof text === "string" ? this.format.read(key, text) : undefined;
@@ -57,29 +197,62 @@ export class RedisDriver<V> implements Driver<V> {
   }
 
   prepare(key: string, value: V | undefined): Prepared<V> {
-    return this.format.prepare(value, (text, options) => this.#write(key, text, options));
+    return this.format.prepare(key, value, (text, options) => {
+      if (options.onlyIf || options.token || !this.keepsOrder) {
+        return this.#write(key, text, options);
+      }
+      return this.#commands.set(
+        this.#nameOf(key),
+        text,
+        ttlArgument(options.ttl),
+        this.#messageOf(key),
+      );
+    });
   }
 
   async delete(key: string): Promise<boolean> {
-    return await this.#change(scripts.DELETE, key, []) === 1;
+    return await this.#change(DELETE, key, []) === 1;
   }
 
   discard(key: string, version: string): Promise<unknown> {
-    return this.#eval(scripts.DISCARD, key, [version]);
+    return this.#commands.eval(DISCARD, [this.#nameOf(key)], [version]);
   }
 
   async increment(key: string, by: number, ttl: number): Promise<number> {
-    const sum = await this.#change(scripts.INCREMENT, key, [String(by), ttlArgument(ttl)]);
+    const sum = await this.#change(INCREMENT, key, [String(by), ttlArgument(ttl)]);
     if (typeof sum !== "string") throw notACounter(key);
     return Number(sum);
   }
 
+  async keepVersion(
+    key: string,
+    ttl: number,
+    initial: number | undefined,
+  ): Promise<number | undefined> {
+    const args = [ttlArgument(ttl), String(initial ?? "")];
+    const version = await this.#commands.change(
+      KEEP_VERSION,
+      [this.#nameOf(key)],
+      this.#messageOf(key),
+      args,
+    );
+    return typeof version === "string" ? Number(version) : undefined;
+  }
+
   async passLock(key: string, { holder = "", next = "", ttl }: LockChange): Promise<boolean> {
-    return await this.#eval(scripts.PASS_LOCK, key, [holder, next, String(ttl)]) === 1;
+    const lock = this.#nameOf(key) + LOCK_SUFFIX;
+    return await this.#commands.eval(PASS_LOCK, [lock], [holder, next, String(ttl)]) === 1;
+  }
+
+  serverOf(key: string): string {
+    return this.connection.serverOf(this.#nameOf(key));
   }
 
   async clear(): Promise<void> {
     const entries = `${this.#keyStart.replace(/[\\*?[\]]/g, "\\$&")}*}`;
+    const announce = () =>
+      this.#commands.change(ANNOUNCE, [this.#nameOf("")], `${this.#origin} *`, []);
+    this.#commands.flush();
     const masters = await this.connection.masters();
     try {
       // Locks go first: a load could otherwise store its result behind the scan.
@@ -87,14 +260,14 @@ export class RedisDriver<V> implements Driver<V> {
         await Promise.all((masters ?? [""]).map((node) => this.#unlinkAll(node, pattern)));
       }
     } catch (error) {
-      this.#announceClear().catch(() => {});
+      announce().catch(() => {});
       throw error;
     }
-    await this.#announceClear();
+    await announce();
   }
 
   close(): Promise<void> {
-    this.#reads.flush();
+    this.#commands.flush();
     return this.connection.close();
   }
 
@@ -103,27 +276,38 @@ export class RedisDriver<V> implements Driver<V> {
     return `${this.#keyStart}${escapeName(key) || "%"}}`;
   }
 
-  async #write(key: string, text: string, options: WriteOptions): Promise<boolean> {
-    const args = [text, ttlArgument(options.ttl), options.onlyIf ?? "", options.token ?? ""];
-    const reply = await this.#change(scripts.WRITE, key, args);
+  #messageOf(key: string): string {
+    return `${this.#origin} ${JSON.stringify(key)}`;
+  }
+
+  async #write(key: string, text: string, { ttl, onlyIf, token }: WriteOptions): Promise<boolean> {
+    const args = [text, ttlArgument(ttl), onlyIf ?? "", token ?? ""];
+    const reply = await this.#change(WRITE, key, args, token !== undefined);
     // Only we can tell that the entry in the way can't be decoded, and so counts as absent.
     if (typeof reply !== "string" || this.format.parse(reply)) return reply === 1;
-    return await this.#change(scripts.WRITE, key, [...args, reply]) === 1;
+    return await this.#change(WRITE, key, [...args, reply], token !== undefined) === 1;
   }
 
-  #change(script: string, key: string, args: string[]): Promise<unknown> {
-    const message = `${this.#origin} ${JSON.stringify(key)}`;
-    return this.#eval(script, key, [String(Date.now()), this.channel, message, ...args]);
-  }
-
-  #eval(script: string, key: string, args: string[]): Promise<unknown> {
-    const name = this.#nameOf(key);
-    this.#reads.flush();
-    return this.connection.send(name, ["EVAL", script, "2", name, name + LOCK_SUFFIX, ...args]);
-  }
-
-  #announceClear(): Promise<unknown> {
-    return this.#eval(scripts.ANNOUNCE, "", [this.channel, `${this.#origin} *`]);
+  /**
+   * While a slot moves, a cluster refuses a script unless its keys all exist on one node, and a
+   * lock seldom exists. Breaking the lock and then changing the entry defeats a load just as well.
+   * Only a write that must test the lock has to wait for the move to end.
+   */
+  async #change(script: string, key: string, args: string[], testsLock = false): Promise<unknown> {
+    const [name, message] = [this.#nameOf(key), this.#messageOf(key)];
+    const lock = name + LOCK_SUFFIX;
+    for (let attempt = 0;; attempt++) {
+      try {
+        return await this.#commands.change(script, [name, lock], message, args);
+      } catch (error) {
+        if (!isReply(error, "TRYAGAIN") || attempt === TRIES_DURING_MIGRATION) throw error;
+      }
+      if (!testsLock) {
+        await this.connection.send(lock, ["DEL", lock]);
+        return await this.#commands.change(script, [name], message, args);
+      }
+      await sleep(5 * 2 ** attempt);
+    }
   }
 
   async #unlinkAll(node: Target, pattern: string): Promise<void> {
@@ -140,6 +324,132 @@ export class RedisDriver<V> implements Driver<V> {
       );
     } while (cursor !== "0");
   }
+}
+
+/** A key's text, `null` if there is none, or 0 if it holds a list or other non-string. */
+type Text = string | null | 0;
+
+/** Reads, or plain writes, that began together. */
+interface Gathered<Reply> {
+  readonly names: string[];
+  readonly args: string[];
+  characters: number;
+  readonly reply: Promise<Reply>;
+  send(): void;
+}
+
+/**
+ * Sends commands in the order of the calls. Outside a cluster, reads that begin together go out as
+ * one command, and so do plain writes, which costs a third as much as one command for each.
+ */
+class Commands {
+  readonly #connection: RedisConnection;
+  readonly #channel: string;
+  #onRefusal: ((reason: string) => void) | undefined;
+  // At most one of these two is set.
+  #reads: Gathered<Text[]> | undefined;
+  #writes: Gathered<boolean> | undefined;
+
+  /** `onRefusal` is called the first time that a change can't be announced. */
+  constructor(connection: RedisConnection, channel: string, onRefusal: (reason: string) => void) {
+    this.#connection = connection;
+    this.#channel = channel;
+    this.#onRefusal = onRefusal;
+  }
+
+  get<T>(name: string, use: (text: Text) => T): Promise<T> {
+    if (this.#connection.isCluster) return this.#getOne(name).then(use);
+    const { names, reply } = this.#reads ??= this.#gather((names) => this.#getAll(names));
+    const index = names.push(name) - 1;
+    if (names.length === KEYS_PER_COMMAND) this.flush();
+    return reply.then((all) => use(all[index]));
+  }
+
+  set(name: string, text: string, ttl: string, message: string): Promise<boolean> {
+    const writes = this.#writes ??= this.#gather((names, args) => this.#setAll(names, args));
+    writes.names.push(name);
+    writes.args.push(text, ttl, message);
+    writes.characters += text.length;
+    if (writes.names.length === KEYS_PER_COMMAND || writes.characters > CHARACTERS_PER_COMMAND) {
+      this.flush();
+    }
+    // A promise of its own, so that a failure which one caller ignores is still reported.
+    return writes.reply.then();
+  }
+
+  eval(script: string, names: string[], args: string[]): Promise<unknown> {
+    this.flush();
+    return this.#eval(script, names, args);
+  }
+
+  /** Runs a script that starts with `PRELUDE`. */
+  async change(script: string, names: string[], message: string, args: string[]): Promise<unknown> {
+    const reply = await this.eval(script, names, [
+      String(Date.now()),
+      this.#channel,
+      message,
+      ...args,
+    ]);
+    return this.#resultOf(reply);
+  }
+
+  /** Sends what was gathered now, so that the command which follows does not overtake it. */
+  flush(): void {
+    const gathered = this.#reads ?? this.#writes;
+    this.#reads = this.#writes = undefined;
+    gathered?.send();
+  }
+
+  #gather<Reply>(run: (names: string[], args: string[]) => Promise<Reply>): Gathered<Reply> {
+    this.flush();
+    const [names, args]: string[][] = [[], []];
+    let send!: () => void;
+    const reply = new Promise<Reply>((resolve) => send = () => resolve(run(names, args)));
+    Promise.resolve().then(() => this.flush());
+    return { names, args, characters: 0, reply, send };
+  }
+
+  #eval(script: string, names: string[], args: string[]): Promise<unknown> {
+    return this.#connection.send(names[0], [
+      "EVAL",
+      script,
+      String(names.length),
+      ...names,
+      ...args,
+    ]);
+  }
+
+  #resultOf(reply: unknown): unknown {
+    const [result, refusal] = reply as [unknown, string?];
+    if (refusal) {
+      this.#onRefusal?.(refusal);
+      this.#onRefusal = undefined;
+    }
+    return result;
+  }
+
+  async #setAll(names: string[], args: string[]): Promise<boolean> {
+    const keys = names.concat(names.map((name) => name + LOCK_SUFFIX));
+    return this.#resultOf(await this.#eval(WRITE_MANY, keys, [this.#channel, ...args])) === 1;
+  }
+
+  async #getAll(names: string[]): Promise<Text[]> {
+    if (names.length === 1) return [await this.#getOne(names[0])];
+    return await this.#eval(READ_MANY, names, []) as Text[];
+  }
+
+  async #getOne(name: string): Promise<Text> {
+    try {
+      return await this.#connection.send(name, ["GET", name]) as Text;
+    } catch (error) {
+      if (isReply(error, "WRONGTYPE")) return 0;
+      throw error;
+    }
+  }
+}
+
+function isReply(error: unknown, code: string): boolean {
+  return error instanceof Error && messageOf(error.cause).startsWith(code);
 }
 
 function escapeName(name: string): string {

@@ -1,5 +1,5 @@
 // The cache's logic for backends that can only replace one row atomically: files and Deno KV.
-import { messageOf } from "../_internal/error.ts";
+import { codeOf, messageOf } from "../_internal/error.ts";
 import { builtin } from "../_internal/runtime.ts";
 import {
   addToCounter,
@@ -10,6 +10,7 @@ import {
   type LockChange,
   permits,
   type Prepared,
+  withHeadroom,
   type WriteOptions,
 } from "./_driver.ts";
 import type { EntryFormat } from "./_entry_format.ts";
@@ -36,6 +37,8 @@ export interface Rows {
   get(key: string): Promise<unknown>;
   /** Applies the change atomically, also among processes. */
   update(key: string, change: RowChange): Promise<void>;
+  /** Throws if an encoded value can never fit in a row. */
+  checkSize?(payload: string): void;
   clear(): Promise<void>;
   close?(): Promise<void>;
 }
@@ -57,11 +60,24 @@ export function endOfRow({ entry, expires = Infinity, lock }: Row): number {
   return Math.max(entry === undefined ? 0 : expires, lock?.expires ?? 0);
 }
 
+/** One caller's change to a row. */
+interface Step {
+  /** As a `RowChange`, for a row that is known to be one. */
+  apply(row: Row): ReturnType<RowChange>;
+  /** Gives the caller the outcome of the last `apply`. */
+  settle(): void;
+  reject(error: unknown): void;
+}
+
 export class RowDriver<V> implements Driver<V> {
+  readonly keepsOrder = true;
+  readonly isShared = true;
   readonly #rows: Rows;
   readonly #format: EntryFormat<V>;
   /** Keeps this process's writes in order, and from contending with each other. */
-  readonly #queue = new KeyQueue();
+  readonly #queue = new KeyQueue({ failTogether: true });
+  /** The changes that wait for a key's write under way. They will be one write together. */
+  readonly #waiting = new Map<string, Step[]>();
 
   constructor(rows: Rows, format: EntryFormat<V>) {
     this.#rows = rows;
@@ -70,15 +86,19 @@ export class RowDriver<V> implements Driver<V> {
 
   async read(key: string): Promise<Entry<V> | undefined> {
     // As in memory and Redis, a read sees the writes that were begun before it.
-    await this.#queue.pending(key);
-    const stored = await this.#guard(this.#rows.get(key));
+    const stored = await this.#queue.after(key, () => this.#guard(this.#rows.get(key)));
     if (stored !== undefined && !isRow(stored)) return this.#format.reportDamage(key);
     const { entry } = unexpired(stored);
     return entry === undefined ? undefined : this.#format.read(key, entry);
   }
 
   prepare(key: string, value: V | undefined): Prepared<V> {
-    return this.#format.prepare(value, (text, options) => this.#write(key, text, options));
+    return this.#format.prepare(
+      key,
+      value,
+      (text, options) => this.#write(key, text, options),
+      this.#rows.checkSize,
+    );
   }
 
   delete(key: string): Promise<boolean> {
@@ -104,6 +124,16 @@ export class RowDriver<V> implements Driver<V> {
     });
   }
 
+  keepVersion(key: string, ttl: number, initial: number | undefined): Promise<number | undefined> {
+    return this.#update(key, (row) => {
+      const stored = this.#entryOf(row)?.value;
+      const version = typeof stored === "number" ? stored : initial;
+      const lastsLongEnough = version === stored && (row.expires ?? Infinity) >= Date.now() + ttl;
+      if (version === undefined || lastsLongEnough) return ["keep", version];
+      return [newRow(this.#format.counter(version, {}), withHeadroom(ttl)), version];
+    });
+  }
+
   passLock(key: string, { holder, next, ttl }: LockChange): Promise<boolean> {
     return this.#update(key, (row) => {
       if (row.lock?.token !== holder) return ["keep", false];
@@ -113,8 +143,7 @@ export class RowDriver<V> implements Driver<V> {
   }
 
   async clear(): Promise<void> {
-    await this.#queue.drained();
-    await this.#guard(this.#rows.clear());
+    await this.#queue.afterAll(() => this.#guard(this.#rows.clear()));
   }
 
   async close(): Promise<void> {
@@ -135,15 +164,45 @@ export class RowDriver<V> implements Driver<V> {
   }
 
   #update<T>(key: string, change: (row: Row) => [ReturnType<RowChange>, T]): Promise<T> {
-    return this.#queue.run(key, async () => {
-      let result!: T;
-      await this.#guard(this.#rows.update(key, (stored) => {
-        const [next, outcome] = change(unexpired(stored));
-        result = outcome;
-        return typeof next === "object" ? compact(next) : next;
-      }));
-      return result;
+    return new Promise((resolve, reject) => {
+      const step: Step = {
+        apply(row) {
+          try {
+            const [next, outcome] = change(row);
+            step.settle = () => resolve(outcome);
+            return next;
+          } catch (error) {
+            step.settle = () => reject(error);
+            return "keep";
+          }
+        },
+        settle() {},
+        reject,
+      };
+      if (this.#waiting.get(key)?.push(step)) return;
+      const steps = [step];
+      const stopGathering = (): unknown =>
+        this.#waiting.get(key) === steps && this.#waiting.delete(key);
+      this.#waiting.set(key, steps);
+      this.#queue.run(key, () => {
+        stopGathering();
+        return this.#commit(key, steps);
+      }).catch((error) => {
+        stopGathering();
+        for (const each of steps) each.reject(error);
+      });
     });
+  }
+
+  async #commit(key: string, steps: readonly Step[]): Promise<void> {
+    try {
+      await this.#guard(this.#rows.update(key, (stored) => applyAll(steps, unexpired(stored))));
+      for (const step of steps) step.settle();
+    } catch (error) {
+      if (steps.length === 1 || codeOf(error) !== "unstorable") throw error;
+      // Only the caller whose value is too large is to fail.
+      for (const step of steps) await this.#commit(key, [step]).catch(step.reject);
+    }
   }
 
   async #guard<T>(work: Promise<T>): Promise<T> {
@@ -155,6 +214,15 @@ export class RowDriver<V> implements Driver<V> {
       throw new CacheError("unavailable", message, { cause });
     }
   }
+}
+
+function applyAll(steps: readonly Step[], first: Row): ReturnType<RowChange> {
+  let row = first;
+  for (const step of steps) {
+    const next = step.apply(row);
+    if (next !== "keep") row = next ?? { version: 1 };
+  }
+  return row === first ? "keep" : compact(row);
 }
 
 function newRow(entry: string, ttl: number): Row {

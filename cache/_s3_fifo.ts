@@ -45,16 +45,11 @@ export function touch(item: { uses: number }): void {
 }
 
 export class S3Fifo<T extends Queued<T>> {
-  readonly #capacity: number;
   readonly #small = new Queue<T>();
   readonly #main = new Queue<T>();
   // Keys that lately left the small queue unread. Two generations forget old keys in bulk.
   #ghosts = new Set<string>();
   #olderGhosts = new Set<string>();
-
-  constructor(capacity: number) {
-    this.#capacity = capacity;
-  }
 
   add(item: T): void {
     const returned = this.#ghosts.delete(item.key) || this.#olderGhosts.delete(item.key);
@@ -67,13 +62,15 @@ export class S3Fifo<T extends Queued<T>> {
 
   /** Takes out the item that is least worth keeping. */
   evict(): T | undefined {
+    // The cache is full now, whether by its count or by its bytes.
+    const capacity = this.#small.size + this.#main.size;
     while (true) {
-      const fromSmall = this.#small.size >= this.#capacity * SMALL_SHARE || this.#main.size === 0;
+      const fromSmall = this.#small.size >= capacity * SMALL_SHARE || this.#main.size === 0;
       const item = fromSmall ? this.#small.oldest : this.#main.oldest;
       if (!item) return undefined;
       this.remove(item);
       if (item.uses === 0) {
-        if (fromSmall) this.#remember(item.key);
+        if (fromSmall) this.#remember(item.key, capacity);
         return item;
       }
       item.uses = fromSmall ? 0 : item.uses - 1;
@@ -81,8 +78,8 @@ export class S3Fifo<T extends Queued<T>> {
     }
   }
 
-  #remember(key: string): void {
-    if (this.#ghosts.size >= this.#capacity / 2) {
+  #remember(key: string, capacity: number): void {
+    if (this.#ghosts.size >= capacity / 2) {
       this.#olderGhosts = this.#ghosts;
       this.#ghosts = new Set();
     }

@@ -1,160 +1,137 @@
-import {
-  type Awaitable,
-  type Driver,
-  type Entry,
-  liveValue,
-  type Prepared,
-  RESERVED_PREFIX,
-  type TagStamps,
-  type WriteOptions,
-} from "./_driver.ts";
-import { Fence, type Ticket } from "./_fence.ts";
-import { KeyQueue } from "./_key_queue.ts";
-import { randomInt } from "./_random.ts";
+import { andThen, type Awaitable } from "../_internal/awaitable.ts";
+import { Breaker } from "./_breaker.ts";
+import { type Driver, type Entry, liveValue } from "./_driver.ts";
+import { unseal } from "./_envelope.ts";
+import { Leases } from "./_leases.ts";
+import { type ChangeKind, ChangeOrder } from "./_order.ts";
+import { Tags } from "./_tags.ts";
 import type { CacheCallOptions } from "./cache.ts";
 
-const TAG_PREFIX = `${RESERVED_PREFIX}tag:`;
-const FIRST_VERSION = 1e14;
-const LAST_VERSION = FIRST_VERSION + 2 ** 48 - 1;
+/** Stands for an envelope whose tag was deleted. No driver can discard that in one step. */
+const OUTDATED_ENVELOPE: Entry<never> = { value: undefined, freshUntil: 0, sealed: true };
 
 /**
- * A backend, with the state that all patterns over it share. Every write passes through here, so it
- * meets the loads in flight whichever pattern it came from.
+ * A backend, with the state that all patterns over it share. Every change passes through here, so it
+ * meets the loads in flight and the earlier changes, whichever pattern they came from.
+ *
+ * A method that takes `opens` opens envelopes if that is true, as a pattern does for its callers.
+ *
+ * @internal
  */
 export class Store<V> {
   readonly driver: Driver<V>;
-  readonly fence: Fence;
-  /** Orders the writes that also go to the user's database. */
-  readonly writeQueue: KeyQueue = new KeyQueue();
-  /** Work in progress that must be ended or hurried before the backend closes. */
-  readonly beforeClose: Set<() => unknown> = new Set();
-  /** The same backend, as the holder of tag versions, whatever `V` is. */
-  readonly #versions: Driver<unknown>;
+  readonly leases: Leases;
+  readonly order: ChangeOrder;
+  readonly tags: Tags;
+  /** Keeps loading patterns from waiting for a backend that has stopped answering. */
+  readonly breaker: Breaker = new Breaker();
+  /** Called as soon as the store closes, to end the loads in flight. */
+  readonly onClose: Set<() => unknown> = new Set();
+  /** Called after the last change, before the backend closes. */
+  readonly beforeDisconnect: Set<() => unknown> = new Set();
+  closed = false;
   #closing: Promise<void> | undefined;
 
-  constructor(driver: Driver<V>, fence: Fence = new Fence()) {
-    this.driver = this.#versions = driver;
-    this.fence = fence;
+  /** `twin` is a store with the same entries, whose changes are to count as this one's. */
+  constructor(driver: Driver<V>, twin?: Pick<Store<V>, "leases" | "order">) {
+    this.driver = driver;
+    this.leases = twin?.leases ?? new Leases();
+    this.order = twin?.order ?? new ChangeOrder();
+    this.tags = new Tags(driver, this.order, this.leases);
   }
 
-  get closed(): boolean {
-    return this.#closing !== undefined;
+  /**
+   * The key's entry, which may be stale, unless one of its tags was deleted. Sees the changes that
+   * were begun before it.
+   */
+  read(key: string, opens: boolean, options?: CacheCallOptions): Awaitable<Entry<V> | undefined> {
+    // A change to a user's own cache may be running their code, which may be making this call.
+    const found = this.order.turns.has(key) && !this.driver.foreign
+      ? this.order.turns.after(key, () => this.driver.read(key))
+      : this.driver.read(key, options);
+    if (found instanceof Promise) return found.then((entry) => this.#checked(key, entry, opens));
+    return found && this.#checked(key, found, opens);
   }
 
-  /** The key's entry, which may be stale, unless one of its tags was deleted. */
-  read(key: string, options?: CacheCallOptions): Awaitable<Entry<V> | undefined> {
-    const found = this.driver.read(key, options);
-    if (found instanceof Promise) return found.then((entry) => this.#checked(key, entry));
-    return this.#checked(key, found);
+  /** As `read`, but waits for no change and runs no loader. For use during the key's turn. */
+  peek(key: string, opens: boolean): Awaitable<Entry<V> | undefined> {
+    const found = this.driver.foreign?.peek(key) ?? this.driver.read(key);
+    return andThen(found, (entry) => this.#checked(key, entry, opens));
   }
 
-  /** The key's value, if it is fresh. */
-  get(key: string, options?: CacheCallOptions): Awaitable<V | undefined> {
-    const found = this.driver.read(key, options);
-    if (found instanceof Promise) return found.then((entry) => this.#valueOf(key, entry));
-    return this.#valueOf(key, found);
-  }
-
-  /** Whether the key has a fresh value. Discards an entry whose tag was deleted. */
-  async has(key: string): Promise<boolean> {
-    const found = this.driver.peek ? this.driver.peek(key) : this.driver.read(key);
-    return await this.#valueOf(key, await found) !== undefined;
-  }
-
-  async readMany(
+  /** One read for each key, so that a server which is away fails only its own. */
+  readMany(
     keys: readonly string[],
+    opens: boolean,
     options?: CacheCallOptions,
-  ): Promise<(Entry<V> | undefined)[]> {
-    if (!this.driver.readMany) return await Promise.all(keys.map((key) => this.read(key)));
-    const entries = await this.driver.readMany(keys, options);
-    return await Promise.all(keys.map((key, index) => this.#checked(key, entries[index])));
-  }
-
-  write(key: string, prepared: Prepared<V>, options: WriteOptions): Awaitable<boolean> {
-    // What a pattern above a user's wrapper has loaded yields to writes, and defeats no load.
-    if (options.ticket) return !options.ticket.revoked && prepared.write(options);
-    return afterLanding(this.fence.revoke(key), () => prepared.write(options));
-  }
-
-  /** Stores the result of a load, unless a write came first. */
-  async fill(ticket: Ticket, prepared: Prepared<V>, options: WriteOptions): Promise<boolean> {
-    if (ticket.revoked) return false;
-    // "absent" yields to a `set` that the fence can't see, such as one from another process.
-    const landing = Promise.resolve(prepared.write({ ...options, onlyIf: "absent", ticket }));
-    ticket.landing = landing;
-    return await landing;
-  }
-
-  delete(key: string): Awaitable<boolean> {
-    return afterLanding(this.fence.revoke(key), () => this.driver.delete(key));
-  }
-
-  increment(key: string, by: number, ttl: number): Awaitable<number> {
-    return afterLanding(this.fence.revoke(key), () => this.driver.increment(key, by, ttl));
-  }
-
-  clear(): Awaitable<void> {
-    return afterLanding(this.fence.revokeAll(), () => this.driver.clear());
-  }
-
-  close(): Promise<void> {
-    this.#closing ??= Promise.allSettled([...this.beforeClose].map((finish) => finish()))
-      .then(() => this.driver.close());
-    return this.#closing;
-  }
-
-  /** The present version of each tag. A tag that has none gets one. */
-  stamp(tags: readonly string[]): Promise<TagStamps> {
-    return Promise.all(
-      [...new Set(tags)].map(async (tag) => [tag, await this.#ensureVersion(tag)] as const),
+  ): Awaitable<Entry<V> | undefined>[] {
+    const all = this.driver.foreign?.readMany(keys, options);
+    return keys.map((key, index) =>
+      all ? all.then((found) => this.#checked(key, found[index], opens)) : this.read(key, opens)
     );
   }
 
-  /** Versions are random, so a tag that was deleted or evicted never matches an old stamp again. */
-  async deleteTag(tag: string): Promise<void> {
-    await this.driver.delete(TAG_PREFIX + tag);
+  async has(key: string, opens: boolean): Promise<boolean> {
+    const entry = await (this.driver.foreign ? this.peek(key, opens) : this.read(key, opens));
+    return liveValue(entry) !== undefined;
   }
 
-  /** A version among `stamps` that its tag no longer has. */
-  async outdatedVersion(stamps: TagStamps): Promise<string | undefined> {
-    const versions = await Promise.all(stamps.map(([tag]) => this.#version(tag)));
-    return stamps.find(([, version], index) => version !== versions[index])?.[1];
+  /** Makes a change that is one call to the driver. */
+  change<T>(key: string, kind: ChangeKind, call: () => Awaitable<T>): Awaitable<T> {
+    if (!this.driver.keepsOrder) return this.changeInTurn(key, kind, call);
+    if (!this.order.isIdle(key)) return this.changeInTurn(key, kind, call, "one call");
+    this.leases.revoke(key);
+    return call();
   }
 
-  #valueOf(key: string, entry: Entry<V> | undefined): Awaitable<V | undefined> {
-    const checked = this.#checked(key, entry);
-    return checked instanceof Promise ? checked.then(liveValue) : liveValue(checked);
+  /** Makes a change that later ones wait for. `group` is as for `KeyQueue.run`. */
+  changeInTurn<T>(
+    key: string,
+    kind: ChangeKind,
+    job: () => Awaitable<T>,
+    group?: string,
+  ): Awaitable<T> {
+    // Now, so that loads lose even if the turn never comes, and then, for loads that began since.
+    this.leases.revoke(key);
+    return this.order.change(key, kind, () => {
+      this.leases.revoke(key);
+      return job();
+    }, group);
   }
 
-  #checked(key: string, entry: Entry<V> | undefined): Awaitable<Entry<V> | undefined> {
+  clear(): Awaitable<void> {
+    this.leases.revokeAll();
+    return this.order.clear(() => {
+      this.leases.revokeAll();
+      return this.driver.clear();
+    });
+  }
+
+  close(): Promise<void> {
+    this.closed = true;
+    return this.#closing ??= this.#shutDown();
+  }
+
+  async #shutDown(): Promise<void> {
+    this.breaker.close();
+    await Promise.allSettled([...this.onClose].map((stop) => stop()));
+    await this.order.drained();
+    await Promise.allSettled([...this.beforeDisconnect].map((finish) => finish()));
+    await this.driver.close();
+  }
+
+  #checked(
+    key: string,
+    found: Entry<V> | undefined,
+    opens: boolean,
+  ): Awaitable<Entry<V> | undefined> {
+    const entry = found && opens ? unseal(found) : found;
     if (entry?.tags === undefined) return entry;
-    return this.outdatedVersion(entry.tags).then(async (version) => {
+    return this.tags.outdatedVersion(entry.tags).then(async (version) => {
       if (version === undefined) return entry;
+      if (entry.sealed) return OUTDATED_ENVELOPE;
       await this.driver.discard(key, version);
       return undefined;
     });
   }
-
-  async #version(tag: string): Promise<string | undefined> {
-    const entry = await this.#versions.read(TAG_PREFIX + tag);
-    return typeof entry?.value === "number" ? String(entry.value) : undefined;
-  }
-
-  async #ensureVersion(tag: string): Promise<string> {
-    const existing = await this.#version(tag);
-    if (existing !== undefined) return existing;
-    // An integer, because those bypass a codec, which may know only the user's own values.
-    const version = randomInt(FIRST_VERSION, LAST_VERSION);
-    const prepared = this.#versions.prepare(TAG_PREFIX + tag, version);
-    if (await prepared.write({ ttl: Infinity, onlyIf: "absent" })) return String(version);
-    // If the winner's version is gone already, the tag was deleted and any stamp is outdated.
-    return await this.#version(tag) ?? String(version);
-  }
-}
-
-function afterLanding<T>(
-  landing: Promise<unknown> | undefined,
-  write: () => Awaitable<T>,
-): Awaitable<T> {
-  return landing ? landing.then(write) : write();
 }

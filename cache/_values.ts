@@ -10,6 +10,12 @@ export const MAX_DEPTH = 500;
 export class Refusal extends Error {
   readonly #steps: string[] = [];
 
+  /** Where the refused part is, as in `.users[3]`. */
+  get path(): string {
+    const steps = this.#steps.toReversed();
+    return steps.slice(0, 20).join("") + (steps.length > 20 ? "…" : "");
+  }
+
   static tooDeep(): Refusal {
     return new Refusal(`nested more than ${MAX_DEPTH} levels deep`);
   }
@@ -26,11 +32,9 @@ export class Refusal extends Error {
       const message = "Can't store the value: reading or encoding it threw; see the cause";
       return new CacheError("unstorable", message, { cause: thrown });
     }
-    const steps = thrown.#steps.toReversed();
-    const path = steps.slice(0, 20).join("") + (steps.length > 20 ? "…" : "");
     return new CacheError(
       "unstorable",
-      `Can't store value${path}: it is ${thrown.message}. Leave it out or convert it to plain data`,
+      `Can't store value${thrown.path}: it is ${thrown.message}. Leave it out or convert it to plain data`,
     );
   }
 }
@@ -93,7 +97,7 @@ export function mapFields(
   return result;
 }
 
-function setField(target: Record<string, unknown>, name: string, value: unknown): void {
+export function setField(target: Record<string, unknown>, name: string, value: unknown): void {
   if (name !== "__proto__") {
     target[name] = value;
     return;

@@ -1,6 +1,6 @@
 import { checkFunction } from "./_arguments.ts";
-import { createLoader } from "./_loading_pattern.ts";
-import { withPattern } from "./_pattern.ts";
+import { withPattern } from "./_base_cache.ts";
+import { createLoader } from "./_loader.ts";
 import type { KeyFilter } from "./bloom_filter.ts";
 import type { Cache } from "./cache.ts";
 import type { LoadingCache, LoadingOptions, StackedCache, UntypedCache } from "./pattern_types.ts";

@@ -1,4 +1,5 @@
-import { invalid } from "./_arguments.ts";
+import type { Duration } from "../_internal/duration.ts";
+import { invalid, positiveMs } from "./_arguments.ts";
 import { BaseCache } from "./_base_cache.ts";
 import { EntryFormat } from "./_entry_format.ts";
 import { type DenoKvLike, KvRows } from "./_kv_rows.ts";
@@ -13,6 +14,8 @@ export type { DenoKvLike };
 export interface DenoKvCacheOptions<V = unknown> extends CacheStoreOptions<V> {
   /** The result of `await Deno.openKv()`. It stays yours: closing the cache leaves it open. */
   kv: DenoKvLike;
+  /** How long KV may take to answer before a call rejects. Default 2 s. */
+  timeout?: Duration;
 }
 
 /**
@@ -33,6 +36,11 @@ export class DenoKvCache<V = unknown> extends BaseCache<V> implements Cache<V> {
       throw invalid("kv", "the result of `await Deno.openKv()`", options?.kv);
     }
     const format = new EntryFormat(options);
-    super({ store: new Store(new RowDriver(new KvRows(options.kv, format.prefix), format)) });
+    const rows = new KvRows(
+      options.kv,
+      format.prefix,
+      positiveMs("timeout", options.timeout ?? 2000),
+    );
+    super(new Store(new RowDriver(rows, format)));
   }
 }

@@ -40,7 +40,7 @@ export class FileCache<V = unknown> extends BaseCache<V> implements Cache<V> {
     if (typeof dir !== "string" || dir === "") throw invalid("dir", "the path of a folder", dir);
     const format = new EntryFormat(options);
     const rows = new FileRows(builtin("node:path").resolve(dir), format.prefix, format.logger);
-    super({ store: new Store(new RowDriver(rows, format)) });
+    super(new Store(new RowDriver(rows, format)));
     this.rows = rows;
   }
 

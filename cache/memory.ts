@@ -1,4 +1,4 @@
-import { invalid } from "./_arguments.ts";
+import { checkLimit } from "./_arguments.ts";
 import { BaseCache } from "./_base_cache.ts";
 import { MemoryDriver } from "./_memory_driver.ts";
 import { Store } from "./_store.ts";
@@ -8,6 +8,11 @@ import type { Cache } from "./cache.ts";
 export interface MemoryCacheOptions {
   /** The most entries to hold, or `Infinity`. Default 10,000. */
   maxEntries?: number;
+  /**
+   * The most memory that the entries may take, by an estimate. A value that is larger on its own is
+   * refused. Default: no limit.
+   */
+  maxBytes?: number;
   /**
    * Whether values are copied on the way in and out. Default `true`. With `false`, any value can be
    * stored, and all callers share it.
@@ -45,12 +50,11 @@ export class MemoryCache<V = unknown> extends BaseCache<V> implements Cache<V> {
   private readonly counts: MemoryCacheStats;
 
   /** Creates an empty cache. */
-  constructor({ maxEntries = 10_000, clone = true }: MemoryCacheOptions = {}) {
-    if (maxEntries !== Infinity && !(Number.isInteger(maxEntries) && maxEntries > 0)) {
-      throw invalid("maxEntries", "an integer above zero, or Infinity", maxEntries);
-    }
-    const driver = new MemoryDriver<V>(maxEntries, clone);
-    super({ store: new Store(driver) });
+  constructor({ maxEntries = 10_000, maxBytes = Infinity, clone = true }: MemoryCacheOptions = {}) {
+    checkLimit("maxEntries", maxEntries);
+    checkLimit("maxBytes", maxBytes);
+    const driver = new MemoryDriver<V>(maxEntries, maxBytes, clone);
+    super(new Store(driver));
     this.counts = driver;
   }
 

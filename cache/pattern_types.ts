@@ -11,10 +11,30 @@ export type CacheLoader<V> = (
   context: { signal: AbortSignal },
 ) => V | undefined | PromiseLike<V | undefined>;
 
+/** What `load` is given beside the key. */
+export interface CacheLoadContext {
+  /** Aborted when nobody waits for the value any more. */
+  signal: AbortSignal;
+  /** Chooses how long the value is fresh, in place of the pattern's or the call's `ttl`. */
+  setTtl(ttl: Duration): void;
+  /** Chooses the value's tags, beside those of the call; see `tagged`. */
+  setTags(tags: readonly string[]): void;
+}
+
 /** Options of `readThrough`, `singleflight` and `bloomGuard`. */
 export interface LoadingOptions<V> {
   /** Called on a miss. Leave it out if each `get` brings its own. */
-  load?: CacheLoader<V>;
+  load?(key: string, context: CacheLoadContext): V | undefined | PromiseLike<V | undefined>;
+  /**
+   * Loads the misses of a `getMany`, and of the `get`s of one tick, in one call. Gives a value or
+   * `undefined` for each key, in the keys' order. If `load` is given too, that serves a lone `get`.
+   */
+  loadMany?(
+    keys: string[],
+    context: { signal: AbortSignal },
+  ): readonly (V | undefined)[] | PromiseLike<readonly (V | undefined)[]>;
+  /** The most calls of `load` and `loadMany` to run at once. Default: no limit. */
+  concurrency?: number;
   /** How long a loaded value is fresh. Default: for ever. */
   ttl?: Duration;
   /** For this long after its TTL, a value is served at once while one load refreshes it. */
@@ -34,7 +54,7 @@ export interface LoadingOptions<V> {
 /** Options of {@linkcode LoadingCache.get} and {@linkcode LoadingCache.getMany}. */
 export interface LoadingGetOptions<V> extends CacheCallOptions {
   /** Replaces the pattern's loader for this call. */
-  load?: CacheLoader<V>;
+  load?(key: string, context: CacheLoadContext): V | undefined | PromiseLike<V | undefined>;
   /** Replaces the pattern's TTL for what this call loads. */
   ttl?: Duration;
   /** Tags for what this call loads; see `tagged`. */

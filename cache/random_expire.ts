@@ -1,6 +1,6 @@
 import { type Duration, DURATION_HINT, toMilliseconds } from "../_internal/duration.ts";
 import { checkFunction, invalid } from "./_arguments.ts";
-import { withPattern } from "./_pattern.ts";
+import { withPattern } from "./_base_cache.ts";
 import type { Cache } from "./cache.ts";
 import type { StackedCache } from "./pattern_types.ts";
 

@@ -1,3 +1,4 @@
+import { messageOf } from "../_internal/error.ts";
 import { type Logger, quote } from "../_internal/logger.ts";
 import { checkString } from "./_arguments.ts";
 import { bloomPositions, type BloomShape, bloomShape } from "./_bloom_hash.ts";
@@ -67,6 +68,8 @@ export class RedisBloomFilter implements KeyFilter {
   /** The id of the first bitmap that was seen, or 0. */
   #id = 0;
   #lost = false;
+  /** Redis counts BITFIELD as a write, and refuses it when it is full or read-only. */
+  #readCommand = "BITFIELD_RO";
 
   /** Creates the filter without any I/O. It connects at first use. */
   constructor(options: RedisBloomFilterOptions) {
@@ -76,7 +79,7 @@ export class RedisBloomFilter implements KeyFilter {
     this.#logger = logger;
     this.#shape = bloomShape(capacity, errorRate);
     this.#header = FORMAT_VERSION * 2 ** 40 + this.#shape.hashes * 2 ** 32 + this.#shape.bits;
-    this.#connection = new RedisConnection(options);
+    this.#connection = new RedisConnection(options, logger);
   }
 
   /** Creates the filter and connects. Rejects if Redis does not answer. */
@@ -105,9 +108,9 @@ export class RedisBloomFilter implements KeyFilter {
 
   /** `false` if the key was certainly never added. */
   async test(key: string): Promise<boolean> {
-    const command = ["BITFIELD", this.#key, "GET", "u48", "0", "GET", "u16", "48"];
-    for (const offset of this.#offsetsOf(key)) command.push("GET", "u1", offset);
-    const [header, id, ...bits] = await this.#connection.send(this.#key, command) as number[];
+    const fields = ["GET", "u48", "0", "GET", "u16", "48"];
+    for (const offset of this.#offsetsOf(key)) fields.push("GET", "u1", offset);
+    const [header, id, ...bits] = await this.#getFields(fields);
     this.#checkBitmap(header, id);
     return this.#lost || bits.every((bit) => bit === 1);
   }
@@ -124,6 +127,19 @@ export class RedisBloomFilter implements KeyFilter {
 
   #offsetsOf(key: string): string[] {
     return bloomPositions(key, this.#shape).map((position) => String(HEADER_BITS + position));
+  }
+
+  async #getFields(fields: string[]): Promise<number[]> {
+    const command = this.#readCommand;
+    try {
+      return await this.#connection.send(this.#key, [command, this.#key, ...fields]) as number[];
+    } catch (error) {
+      // An ACL or a proxy may allow only the older command.
+      const isRefused = /NOPERM|(?:unknown|unsupported) command/i.test(messageOf(error));
+      if (command === "BITFIELD" || !isRefused) throw error;
+      this.#readCommand = "BITFIELD";
+      return await this.#getFields(fields);
+    }
   }
 
   async #setBits(offsets: string[]): Promise<void> {

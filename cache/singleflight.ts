@@ -1,5 +1,5 @@
-import { createLoader } from "./_loading_pattern.ts";
-import { withPattern } from "./_pattern.ts";
+import { withPattern } from "./_base_cache.ts";
+import { createLoader } from "./_loader.ts";
 import type { Cache } from "./cache.ts";
 import type { LoadingCache, LoadingOptions, StackedCache, UntypedCache } from "./pattern_types.ts";
 

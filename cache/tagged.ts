@@ -1,4 +1,4 @@
-import { withPattern } from "./_pattern.ts";
+import { withPattern } from "./_base_cache.ts";
 import type { Cache } from "./cache.ts";
 import type { StackedCache, TaggedCache } from "./pattern_types.ts";
 

@@ -1,13 +1,28 @@
+import type { Awaitable } from "../_internal/awaitable.ts";
+import { messageOf } from "../_internal/error.ts";
+import { oneLine } from "../_internal/logger.ts";
+import { after } from "../_internal/timers.ts";
 import { closedError } from "./_arguments.ts";
-import { BaseCache } from "./_base_cache.ts";
-import { stackOf } from "./_layer.ts";
+import { BaseCache, storeOf } from "./_base_cache.ts";
+import {
+  type Driver,
+  type Entry,
+  isFresh,
+  type LockChange,
+  type Prepared,
+  type WriteOptions,
+} from "./_driver.ts";
+import { type Lease, Leases } from "./_leases.ts";
+import type { RedisConnection } from "./_redis_connection.ts";
 import { RedisDriver } from "./_redis_driver.ts";
 import { Store } from "./_store.ts";
-import { TieredDriver } from "./_tiered_driver.ts";
 import type { Cache } from "./cache.ts";
 import { CacheError } from "./error.ts";
 import { MemoryCache } from "./memory.ts";
 import { RedisCache } from "./redis.ts";
+
+const HEARTBEAT_MS = 1000;
+const RETRY_MS = 250;
 
 const memoriesInUse = new WeakSet<object>();
 
@@ -30,8 +45,8 @@ export async function tiered<V>(
   redis: RedisCache<V>,
 ): Promise<Cache<V> & AsyncDisposable> {
   // Memory is emptied below, and from then on holds only what comes from `redis`.
-  const near = memory instanceof MemoryCache ? stackOf(memory as Cache<V>).store : undefined;
-  const far = redis instanceof RedisCache ? stackOf<V>(redis).store : undefined;
+  const near = memory instanceof MemoryCache ? storeOf(memory as Cache<V>) : undefined;
+  const far = redis instanceof RedisCache ? storeOf<V>(redis) : undefined;
   if (!near || !(far?.driver instanceof RedisDriver)) {
     const message =
       "tiered takes a MemoryCache and then a RedisCache; put patterns over its result";
@@ -44,6 +59,254 @@ export async function tiered<V>(
   memoriesInUse.add(near);
   const driver = new TieredDriver<V>(near, far, far.driver);
   await driver.subscription.open();
-  // With one fence, a write straight to `redis` also wins over loads through the tiers.
-  return new BaseCache({ store: new Store(driver, far.fence) });
+  // A write straight to `redis` also wins over loads through the tiers.
+  return new BaseCache(new Store(driver, far));
+}
+
+/** Redis is the truth. Memory holds copies, but only while news of each change reaches us. */
+class TieredDriver<V> implements Driver<V> {
+  readonly keepsOrder: boolean;
+  readonly isShared = true;
+  readonly subscription: Subscription;
+  readonly #origin = crypto.randomUUID();
+  readonly #stores: readonly Store<V>[];
+  readonly #memory: Driver<V>;
+  readonly #redis: RedisDriver<V>;
+  /** A reply from Redis that crossed the news of a change must not be copied to memory. */
+  readonly #copies = new Leases();
+
+  constructor(memory: Store<V>, redis: Store<V>, driver: RedisDriver<V>) {
+    const { connection, format } = driver;
+    this.keepsOrder = driver.keepsOrder;
+    this.#stores = [redis, memory];
+    this.#memory = memory.driver;
+    this.#redis = driver.signedBy(this.#origin);
+    this.#forgetAll();
+    this.subscription = new Subscription(connection, this.#redis.channel, {
+      onMessage: (message) => this.#onChange(message),
+      onLoss: (reason) => {
+        this.#forgetAll();
+        format.logger.warn(
+          `cache: the memory tier is off until Redis is back: ${oneLine(messageOf(reason))}`,
+        );
+      },
+    });
+    redis.onClose.add(() => {
+      this.subscription.close();
+      this.#forgetAll();
+    });
+  }
+
+  hit(key: string): Promise<V | undefined> | undefined {
+    return this.subscription.live ? this.#memory.hit?.(key) : undefined;
+  }
+
+  read(key: string): Awaitable<Entry<V> | undefined> {
+    if (!this.subscription.live) return this.#redis.read(key);
+    const near = this.#memory.read(key);
+    // Another process may just have refreshed a stale entry, and the lock relies on seeing that.
+    if (near instanceof Promise || (near !== undefined && isFresh(near))) return near;
+    return this.#readAndCopy(key);
+  }
+
+  prepare(key: string, value: V | undefined): Prepared<V> {
+    const far = this.#redis.prepare(key, value);
+    return { ...far, write: (options) => this.#write(key, far, options) };
+  }
+
+  delete(key: string): Promise<boolean> {
+    return this.#changing(key, this.#redis.delete(key));
+  }
+
+  discard(key: string, version: string): Promise<unknown> {
+    return this.#changing(key, this.#redis.discard(key, version));
+  }
+
+  increment(key: string, by: number, ttl: number): Promise<number> {
+    return this.#changing(key, this.#redis.increment(key, by, ttl));
+  }
+
+  async keepVersion(
+    key: string,
+    ttl: number,
+    initial: number | undefined,
+  ): Promise<number | undefined> {
+    const version = await this.#redis.keepVersion(key, ttl, initial);
+    // Entries with this version would seem outdated beside a copy of the last one.
+    if (version !== (await this.#memory.read(key))?.value) this.#forget(key);
+    return version;
+  }
+
+  serverOf(key: string): string {
+    return this.#redis.serverOf(key);
+  }
+
+  passLock(key: string, change: LockChange): Promise<boolean> {
+    return this.#redis.passLock(key, change);
+  }
+
+  async clear(): Promise<void> {
+    this.#forgetAll();
+    await this.#redis.clear().finally(() => this.#forgetAll());
+  }
+
+  async close(): Promise<void> {
+    for (const store of this.#stores) await store.close();
+  }
+
+  #lease(key: string): Lease {
+    const lease = { key, revoked: !this.subscription.live };
+    this.#copies.add(lease);
+    return lease;
+  }
+
+  async #readAndCopy(key: string): Promise<Entry<V> | undefined> {
+    const lease = this.#lease(key);
+    const askedAt = Date.now();
+    try {
+      const found = await this.#redis.readWithTtl(key);
+      if (found && !lease.revoked) this.#remember(key, found.entry, askedAt + found.ttl);
+      return found?.entry;
+    } finally {
+      this.#copies.remove(lease);
+    }
+  }
+
+  async #write(key: string, far: Prepared<V>, options: WriteOptions): Promise<boolean> {
+    this.#forget(key);
+    const lease = this.#lease(key);
+    const askedAt = Date.now();
+    let written = false;
+    try {
+      return written = await far.write(options);
+    } finally {
+      const isLatest = written && !lease.revoked;
+      this.#copies.remove(lease);
+      this.#forget(key);
+      if (isLatest) this.#remember(key, { ...options, value: far.copy() }, askedAt + options.ttl);
+    }
+  }
+
+  /** Forgets the key also afterwards, because a read meanwhile may have copied the old value. */
+  #changing<T>(key: string, change: Promise<T>): Promise<T> {
+    this.#forget(key);
+    return change.finally(() => this.#forget(key));
+  }
+
+  /** `expires` counts from before Redis was asked, so the copy never outlives the original. */
+  #remember(key: string, { value, freshUntil, tags }: Entry<V>, expires: number): void {
+    const ttl = expires - Date.now();
+    try {
+      if (ttl > 0) this.#memory.prepare(key, value).write({ ttl, freshUntil, tags });
+    } catch {
+      // A custom codec may give values that memory can't copy. Those are read from Redis.
+    }
+  }
+
+  #onChange(message: string): void {
+    if (message.startsWith(this.#origin)) return;
+    try {
+      this.#forget(String(JSON.parse(message.slice(message.indexOf(" ") + 1))));
+    } catch {
+      // "*", or a message from a later version.
+      this.#forgetAll();
+    }
+  }
+
+  #forget(key: string): void {
+    this.#copies.revoke(key);
+    this.#memory.delete(key);
+  }
+
+  #forgetAll(): void {
+    this.#copies.revokeAll();
+    this.#memory.clear();
+  }
+}
+
+interface Subscriber {
+  onMessage(message: string): void;
+  /** Called once for each outage, and not again until the subscription has been live. */
+  onLoss(reason: unknown): void;
+}
+
+/** Listens to a channel, and says when messages may have been lost. */
+class Subscription {
+  /** True while every message on the channel is believed to arrive. */
+  live = false;
+  readonly #connection: RedisConnection;
+  readonly #channel: string;
+  readonly #echoChannel: string;
+  readonly #subscriber: Subscriber;
+  /** Aborting it destroys the client of the present attempt. */
+  #attempt: AbortController | undefined;
+  #onEcho: (() => void) | undefined;
+  #cancelTimer: (() => void) | undefined;
+  #lossReported = false;
+  #closed = false;
+
+  constructor(connection: RedisConnection, channel: string, subscriber: Subscriber) {
+    this.#connection = connection;
+    this.#channel = channel;
+    this.#echoChannel = `${channel}:${crypto.randomUUID()}`;
+    this.#subscriber = subscriber;
+  }
+
+  /** Resolves after the first attempt. If that failed, more follow in the background. */
+  async open(): Promise<void> {
+    if (this.#closed) return;
+    const attempt = this.#attempt = new AbortController();
+    try {
+      const link = await this.#connection.anotherLink(attempt.signal);
+      link.onFault = () =>
+        this.#lose(attempt, new CacheError("unavailable", "The connection was lost"));
+      await this.#connection.within(
+        link.subscribe([this.#channel, this.#echoChannel], (message, channel) => {
+          if (channel === this.#channel) this.#subscriber.onMessage(message);
+          else this.#onEcho?.();
+        }),
+      );
+    } catch (error) {
+      return this.#lose(attempt, error);
+    }
+    await this.#beat(attempt);
+  }
+
+  close(): void {
+    this.#closed = true;
+    this.#end();
+  }
+
+  /** A frozen server or a cut cable raises no error, so we wait for a message of our own. */
+  async #beat(attempt: AbortController): Promise<void> {
+    if (attempt !== this.#attempt) return;
+    try {
+      const echo = new Promise<void>((resolve) => this.#onEcho = resolve);
+      const sent = this.#connection.send(this.#echoChannel, ["PUBLISH", this.#echoChannel, ""]);
+      await this.#connection.within(Promise.all([sent, echo]));
+    } catch (error) {
+      return this.#lose(attempt, error);
+    }
+    if (attempt !== this.#attempt) return;
+    this.live = true;
+    this.#lossReported = false;
+    this.#cancelTimer = after(HEARTBEAT_MS, () => this.#beat(attempt), { keepAlive: false });
+  }
+
+  #lose(attempt: AbortController, reason: unknown): void {
+    if (attempt !== this.#attempt) return;
+    this.#end();
+    this.#cancelTimer = after(RETRY_MS, () => this.open(), { keepAlive: false });
+    if (!this.#lossReported) this.#subscriber.onLoss(reason);
+    this.#lossReported = true;
+  }
+
+  #end(): void {
+    const attempt = this.#attempt;
+    this.live = false;
+    this.#attempt = undefined;
+    this.#cancelTimer?.();
+    this.#onEcho?.();
+    attempt?.abort();
+  }
 }

@@ -2,15 +2,15 @@ import type { Duration } from "../_internal/duration.ts";
 import { messageOf } from "../_internal/error.ts";
 import { type Logger, oneLine, quote } from "../_internal/logger.ts";
 import { after } from "../_internal/timers.ts";
-import { checkFunction, nonNegativeMs } from "./_arguments.ts";
-import { withPattern } from "./_pattern.ts";
-import { saveFirst } from "./_stack.ts";
+import { checkFunction, nonNegativeMs, positiveMs } from "./_arguments.ts";
+import { withPattern } from "./_base_cache.ts";
 import type { Store } from "./_store.ts";
+import { evict, saveFirst } from "./_writes.ts";
 import type { Cache } from "./cache.ts";
 import type { StackedCache, UntypedCache } from "./pattern_types.ts";
 import type { WriteThroughOptions } from "./write_through.ts";
 
-/** Options of {@linkcode writeDelete}. */
+/** Options of {@linkcode writeDelete}. It caches no value, so `ttl` changes nothing. */
 export interface WriteDeleteOptions<V> extends WriteThroughOptions<V> {
   /**
    * Deletes the key once more after this delay, in case a lagging replica put the old value back.
@@ -46,14 +46,15 @@ export function writeDelete<V, Below = Cache<V>>(
 ): StackedCache<V, Below>;
 export function writeDelete<V>(cache: Cache<V>, options: WriteDeleteOptions<V>): Cache<V> {
   checkFunction("store", options?.store);
+  positiveMs("ttl", options.ttl);
   const { again, logger = console } = options;
   const delay = again === undefined ? Infinity : nonNegativeMs("again", again);
   return withPattern(cache, (below) => ({
     save: saveFirst(options.store, below),
-    evict: async (key) => {
-      // Armed first: the second delete matters most when the first one fails.
+    // Armed before the first delete: the second one matters most when that fails.
+    onEvict: (key) => {
       if (delay !== Infinity) deleteLater(below.store, key, delay, logger);
-      await (below.evict ? below.evict(key) : below.store.delete(key));
+      below.onEvict?.(key);
     },
   }));
 }
@@ -62,13 +63,13 @@ function deleteLater<V>(store: Store<V>, key: string, delay: number, logger: Log
   const run = async (): Promise<void> => {
     cancel();
     try {
-      await store.delete(key);
+      await evict(store, key);
     } catch (error) {
       logger.error(`cache: deleting ${quote(key)} again failed: ${oneLine(messageOf(error))}`);
     } finally {
-      store.beforeClose.delete(run);
+      store.beforeDisconnect.delete(run);
     }
   };
   const cancel = after(delay, run, { keepAlive: false });
-  store.beforeClose.add(run);
+  store.beforeDisconnect.add(run);
 }

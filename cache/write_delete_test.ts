@@ -7,7 +7,10 @@ Deno.test("writeDelete saves, deletes, and deletes again", async () => {
   using clock = fakeTime();
   const memory = new MemoryCache();
   const saved = [];
-  const cache = writeDelete(memory, { store: (...args) => saved.push(args), again: "1s" });
+  const cache = writeDelete(memory, {
+    store: (key, value) => saved.push([key, value]),
+    again: "1s",
+  });
   await memory.set("k", "old");
   assert.equal(await cache.set("k", "new"), true);
   assert.deepEqual([saved, await cache.get("k")], [[["k", "new"]], undefined]);

@@ -1,13 +1,19 @@
-import { checkFunction } from "./_arguments.ts";
-import { withPattern } from "./_pattern.ts";
-import { saveFirst } from "./_stack.ts";
+import type { Duration } from "../_internal/duration.ts";
+import { checkFunction, positiveMs } from "./_arguments.ts";
+import { withPattern } from "./_base_cache.ts";
+import { saveFirst } from "./_writes.ts";
 import type { Cache } from "./cache.ts";
 import type { StackedCache, UntypedCache } from "./pattern_types.ts";
 
 /** Options of {@linkcode writeThrough}. */
 export interface WriteThroughOptions<V> {
-  /** Saves a value to its source. It is awaited, and never given a value that was loaded. */
-  store: (key: string, value: V) => unknown;
+  /**
+   * Saves a value to its source. It is awaited, and never given a value that was loaded. The signal
+   * is that of the `set`.
+   */
+  store: (key: string, value: V, context: { signal: AbortSignal }) => unknown;
+  /** How long a value is cached if `set` gives no TTL. Default: for ever. */
+  ttl?: Duration;
 }
 
 /**
@@ -36,5 +42,9 @@ export function writeThrough<V, Below = Cache<V>>(
 ): StackedCache<V, Below>;
 export function writeThrough<V>(cache: Cache<V>, options: WriteThroughOptions<V>): Cache<V> {
   checkFunction("store", options?.store);
-  return withPattern(cache, (below) => ({ save: saveFirst(options.store, below) }));
+  const ttl = options.ttl === undefined ? undefined : positiveMs("ttl", options.ttl);
+  return withPattern(
+    cache,
+    (below) => ({ save: saveFirst(options.store, below), ttl: ttl ?? below.ttl }),
+  );
 }

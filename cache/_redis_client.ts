@@ -1,6 +1,7 @@
-// One client of the `redis` package, with the differences between its three kinds hidden.
+// Makes clients of the `redis` package, and hides the differences between its three kinds.
 import { builtin } from "../_internal/runtime.ts";
-import type { RedisClientLike } from "./redis_options.ts";
+import { Sentinels } from "./_redis_sentinels.ts";
+import type { Address, Login, RedisClientLike, Servers } from "./redis_options.ts";
 
 interface Client extends RedisClientLike {
   sendCommand(...args: unknown[]): Promise<unknown>;
@@ -42,6 +43,7 @@ export class RedisLink {
   readonly #sockets: AbortController | undefined;
   /** For each server, how many commands have timed out and are still unanswered. */
   readonly #overdue = new Map<string, number>();
+  #retired = false;
 
   /** Aborting `sockets` ends those that the client itself loses track of while it connects. */
   constructor(client: RedisClientLike, sockets?: AbortController) {
@@ -59,7 +61,7 @@ export class RedisLink {
   }
 
   get isReady(): boolean {
-    return this.#client.isReady;
+    return this.#client.isReady && !this.#retired;
   }
 
   get isHealthy(): boolean {
@@ -73,12 +75,12 @@ export class RedisLink {
 
   /** A command for a server that has stopped answering would only pile up in the client. */
   accepts(target: Target): boolean {
-    return this.isReady && (this.#overdue.size === 0 || !this.#overdue.has(this.#serverOf(target)));
+    return this.isReady && (this.#overdue.size === 0 || !this.#overdue.has(this.serverOf(target)));
   }
 
   /** Notes that a command has timed out. Returns the function to call if it ends after all. */
   markOverdue(target: Target): () => void {
-    const server = this.#serverOf(target);
+    const server = this.serverOf(target);
     this.#overdue.set(server, (this.#overdue.get(server) ?? 0) + 1);
     return () => {
       const left = (this.#overdue.get(server) ?? 1) - 1;
@@ -97,10 +99,20 @@ export class RedisLink {
     return this.#cluster.nodeClient(target).then((node) => node.sendCommand(args, COMMAND_OPTIONS));
   }
 
-  async connect(): Promise<void> {
+  /** Connects. Aborting `signal` destroys the client, then or later. */
+  async connect(signal: AbortSignal): Promise<this> {
+    signal.throwIfAborted();
+    signal.addEventListener("abort", () => this.destroy(), { once: true });
     await this.#client.connect();
     // Trying a dead server on the way to a live one is no fault.
     this.faulted = false;
+    return this;
+  }
+
+  /** Takes no more commands, because its server is no longer the master. */
+  retire(): void {
+    this.#retired = true;
+    this.#fault();
   }
 
   async subscribe(channels: string[], listener: Listener): Promise<void> {
@@ -137,10 +149,73 @@ export class RedisLink {
     this.onFault();
   };
 
-  #serverOf(target: Target): string {
+  serverOf(target: Target): string {
     if (typeof target !== "string") return target.address;
     return this.#cluster?.slots[slotOf(target)]?.master.address ?? "";
   }
+}
+
+/** Connects a client to where the data is now. Aborting `signal` destroys it, then or later. */
+export interface Dialer {
+  dial(signal: AbortSignal): Promise<RedisLink>;
+  close(): void;
+}
+
+/** Imports the package. `timeout` bounds each question to a sentinel. */
+export async function loadDialer(servers: Servers, timeout: number): Promise<Dialer> {
+  const { createClient, createCluster } = await import("redis");
+  const { addresses, tls, database, protocol: RESP, sentinel } = servers;
+  // `createClient` builds a class, which blocks for some 50 ms; `duplicate` reuses it.
+  const template = servers.isCluster ? undefined : createClient({ RESP });
+
+  function optionsFor({ username, password }: Login, { signal }: AbortController) {
+    builtin("node:events").setMaxListeners(0, signal);
+    // Clients never reconnect or queue. `RedisConnection` dials again when a call needs it.
+    const plain = { reconnectStrategy: false, signal } as const;
+    const socket = tls ? { ...plain, tls: true as const } : plain;
+    return { username, password, socket, disableOfflineQueue: true };
+  }
+
+  function linkTo(address: Address, login: Login, database?: number): RedisLink {
+    const sockets = new AbortController();
+    const node = optionsFor(login, sockets);
+    if (!template) {
+      const rootNodes = addresses.map((socket) => ({ socket }));
+      const options = { RESP, rootNodes, defaults: node, minimizeConnections: true };
+      return new RedisLink(createCluster(options), sockets);
+    }
+    // Hosted services pick the server by the TLS name, which Node does not send unasked.
+    const name = tls && !builtin("node:net").isIP(address.host) ? { servername: address.host } : {};
+    const socket = { ...node.socket, ...address, ...name };
+    return new RedisLink(template.duplicate({ ...node, database, socket }), sockets);
+  }
+
+  if (!sentinel) {
+    return {
+      dial: (signal) => linkTo(addresses[0], servers, database).connect(signal),
+      close() {},
+    };
+  }
+  const dialSentinel = (address: Address, signal: AbortSignal) =>
+    linkTo(address, sentinel).connect(signal);
+  const sentinels = new Sentinels(sentinel.name, addresses, timeout, dialSentinel);
+  return {
+    async dial(signal) {
+      while (true) {
+        const { address, replaced } = await sentinels.master(signal);
+        const link = linkTo(address, servers, database);
+        const retire = (): unknown => link.isReady ? link.retire() : link.destroy();
+        replaced.addEventListener("abort", retire);
+        signal.addEventListener("abort", () => replaced.removeEventListener("abort", retire));
+        try {
+          if (!replaced.aborted) return await link.connect(signal);
+        } catch (error) {
+          if (!replaced.aborted) throw error;
+        }
+      }
+    },
+    close: () => sentinels.close(),
+  };
 }
 
 /** The cluster slot of a key: CRC-16/XMODEM of its hash tag, or else of all of it. */
@@ -149,7 +224,7 @@ function slotOf(key: string): number {
   const close = key.indexOf("}", open);
   const hashed = open >= 0 && close > open + 1 ? key.slice(open + 1, close) : key;
   let crc = 0;
-  for (const byte of builtin("node:buffer").Buffer.from(hashed)) {
+  for (const byte of Buffer.from(hashed)) {
     crc ^= byte << 8;
     for (let bit = 0; bit < 8; bit++) crc = (crc << 1 ^ (crc & 0x8000 ? 0x1021 : 0)) & 0xffff;
   }

@@ -1,0 +1,124 @@
+// Makes one process's changes to a key take effect in the order of the calls.
+//
+// A change of several steps holds the key's turn, and later changes wait for it. The exception is a
+// save, which is a `set` that first goes to the user's database. A later `set` or `delete` does not
+// wait for that, since the user's `store` function may be the very code that makes the call. It
+// goes first, and the save then leaves its value out of the cache.
+import type { Awaitable } from "../_internal/awaitable.ts";
+import { isTimeout } from "./_arguments.ts";
+import { KeyQueue } from "./_key_queue.ts";
+
+/** An `update` depends on what the key holds, as a counter or `onlyIf` does. */
+export type ChangeKind = "set" | "delete" | "update";
+
+export interface Save {
+  /** Says that the save has read what it needs, so that later changes may go first. */
+  yield(): void;
+  /**
+   * Runs the save's change to the cache. `overtaken` is given if a later change went first, and
+   * says whether that one left a value of its own.
+   */
+  finish<T>(change: (overtaken: Awaitable<boolean> | undefined) => Awaitable<T>): Awaitable<T>;
+}
+
+/** A key's saves that have not finished, and the changes that wait behind them. */
+interface Backlog {
+  readonly saves: Set<{ overtaken?: Awaitable<boolean> }>;
+  /** Changes that have yet to read the key. Nothing may overtake those. */
+  readers: number;
+}
+
+export class ChangeOrder {
+  /** The changes to the cache that are under way. */
+  readonly turns: KeyQueue = new KeyQueue({ failTogether: true });
+  readonly #saveTurns = new KeyQueue();
+  readonly #backlogs = new Map<string, Backlog>();
+  /** Resolves when the `clear` under way ends, with its error if that is a timeout. */
+  #clearing: Promise<Error | undefined> | undefined;
+
+  /** Whether a change to the key would have nothing to wait for and nothing to overtake. */
+  isIdle(key: string): boolean {
+    return this.#clearing === undefined && !this.turns.has(key) && !this.#saveTurns.has(key);
+  }
+
+  /** `group` is as for `KeyQueue.run`. */
+  change<T>(key: string, kind: ChangeKind, job: () => Awaitable<T>, group?: string): Awaitable<T> {
+    if (this.#clearing) {
+      return this.#clearing.then((timeout) =>
+        timeout ? Promise.reject(timeout) : this.change(key, kind, job, group)
+      );
+    }
+    const backlog = this.#backlogs.get(key);
+    if (!backlog) return this.turns.run(key, job, group);
+    if (kind === "update" || backlog.readers > 0) {
+      backlog.readers++;
+      return this.#saveTurns.run(key, () => {
+        backlog.readers--;
+        this.#tidy(key, backlog);
+        return this.turns.run(key, job, group);
+      }, "behind a save");
+    }
+    const result = this.turns.run(key, job, group);
+    const leftValue = kind === "set" && Promise.resolve(result).then(() => true, () => false);
+    for (const save of backlog.saves) save.overtaken = leftValue;
+    return result;
+  }
+
+  /** Runs the saves of one key in turn. */
+  save<T>(key: string, kind: ChangeKind, job: (save: Save) => Promise<T>): Promise<T> {
+    if (this.#clearing) return this.#clearing.then(() => this.save(key, kind, job));
+    const backlog = this.#backlogs.get(key) ?? { saves: new Set(), readers: 0 };
+    const state: { overtaken?: Awaitable<boolean> } = {};
+    let isReader = kind === "update";
+    if (isReader) backlog.readers++;
+    backlog.saves.add(state);
+    this.#backlogs.set(key, backlog);
+
+    const stopReading = (): void => {
+      if (isReader) backlog.readers--;
+      isReader = false;
+    };
+    const leave = (): void => {
+      stopReading();
+      backlog.saves.delete(state);
+      this.#tidy(key, backlog);
+    };
+    const finish: Save["finish"] = (change) => {
+      leave();
+      return this.turns.run(key, () => change(state.overtaken));
+    };
+    return this.#saveTurns.run(key, () => job({ yield: stopReading, finish }).finally(leave));
+  }
+
+  /** Runs `job` after the changes under way, and holds later ones back until it ends. */
+  clear(job: () => Awaitable<void>): Awaitable<void> {
+    if (this.#clearing) return this.#clearing.then(() => this.clear(job));
+    const earlier: Awaitable<unknown>[] = [];
+    for (const [key, { saves, readers }] of this.#backlogs) {
+      if (readers > 0) earlier.push(this.#saveTurns.after(key, () => {}));
+      else for (const save of saves) save.overtaken = false;
+    }
+    const result = earlier.length > 0
+      ? Promise.all(earlier).then(() => this.turns.afterAll(job))
+      : this.turns.afterAll(job);
+    if (result instanceof Promise) {
+      const reopen = (error: unknown): Error | undefined => {
+        this.#clearing = undefined;
+        return isTimeout(error) ? error : undefined;
+      };
+      this.#clearing = result.then(reopen, reopen);
+    }
+    return result;
+  }
+
+  /** Resolves when no change is left, if there is any. */
+  drained(): Promise<unknown> | undefined {
+    const busy = this.#clearing ?? this.#saveTurns.drained() ?? this.turns.drained();
+    return busy?.then(() => this.drained());
+  }
+
+  #tidy(key: string, backlog: Backlog): void {
+    const isEmpty = backlog.saves.size === 0 && backlog.readers === 0;
+    if (isEmpty && this.#backlogs.get(key) === backlog) this.#backlogs.delete(key);
+  }
+}

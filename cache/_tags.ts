@@ -1,0 +1,113 @@
+// Each tag has a version in the backend. An entry is stamped with the versions of its tags, and is a
+// miss once one of them has changed. Versions are random, so a tag that was deleted, evicted or left
+// to expire never matches an old stamp again.
+import type { Awaitable } from "../_internal/awaitable.ts";
+import { isTimeout } from "./_arguments.ts";
+import { type Driver, RESERVED_PREFIX, type TagStamps } from "./_driver.ts";
+import type { Lease, Leases } from "./_leases.ts";
+import type { ChangeOrder } from "./_order.ts";
+import { randomInt } from "./_random.ts";
+
+const VERSION_PREFIX = `${RESERVED_PREFIX}tag:`;
+const DELETED_AT_PREFIX = `${RESERVED_PREFIX}tag-deleted:`;
+/** Versions are integers, because those bypass a codec, which may know only the user's values. */
+const FIRST_VERSION = 1e14;
+const LAST_VERSION = FIRST_VERSION + 2 ** 48 - 1;
+/** No tag ever has this version. */
+const OUTDATED = "0";
+/** How long other processes can see that a tag was deleted. */
+const DELETED_AT_TTL_MS = 60_000;
+/** A version is written a moment before its entry, and must not expire first. */
+const MARGIN_MS = 1000;
+
+/** How long a version is kept for a value that is still being loaded or saved. */
+export const PENDING_TTL_MS = 30_000;
+
+/** Unix time in microseconds. A deletion and the next load often share a millisecond. */
+export function preciseNow(): number {
+  const [precise, now] = [performance.timeOrigin + performance.now(), Date.now()];
+  return Math.round(1000 * (Math.abs(precise - now) < 2 ? precise : now));
+}
+
+export class Tags {
+  readonly #driver: Driver<unknown>;
+  readonly #order: ChangeOrder;
+  readonly #leases: Leases;
+
+  constructor(driver: Driver<unknown>, order: ChangeOrder, leases: Leases) {
+    this.#driver = driver;
+    this.#order = order;
+    this.#leases = leases;
+  }
+
+  /** The version of each tag, kept for an entry that lives `ttl` ms. A tag without one gets one. */
+  stamp(tags: readonly string[], ttl: number): Promise<TagStamps> {
+    return Promise.all([...new Set(tags)].map(async (tag) => {
+      const version = await this.#keep(tag, ttl, randomInt(FIRST_VERSION, LAST_VERSION));
+      return [tag, String(version ?? OUTDATED)] as const;
+    }));
+  }
+
+  /**
+   * As `stamp`, for tags that a loader chose after it had begun at `since`. One that was deleted
+   * meanwhile gets a stamp that is outdated from the start.
+   */
+  async stampLate(
+    tags: readonly string[],
+    ttl: number,
+    lease: Lease,
+    since: number,
+  ): Promise<TagStamps> {
+    const stamps = await this.stamp(tags, ttl);
+    return await Promise.all(stamps.map(async ([tag, version]) => {
+      const deletedAt = this.#driver.isShared ? await this.#read(DELETED_AT_PREFIX + tag) : 0;
+      const isDeleted = lease.deletedTags?.has(tag) || (deletedAt ?? 0) > since;
+      return [tag, isDeleted ? OUTDATED : version] as const;
+    }));
+  }
+
+  /** Keeps the versions for an entry that lives `ttl` ms, and says whether all still hold. */
+  async renew(stamps: TagStamps, ttl: number): Promise<boolean> {
+    const versions = await Promise.all(stamps.map(([tag]) => this.#keep(tag, ttl, undefined)));
+    return stamps.every(([, version], index) => version === String(versions[index]));
+  }
+
+  /** A version among `stamps` that its tag no longer has. */
+  async outdatedVersion(stamps: TagStamps): Promise<string | undefined> {
+    const versions = await Promise.all(stamps.map(([tag]) => {
+      const key = VERSION_PREFIX + tag;
+      return this.#order.turns.after(key, () => this.#read(key));
+    }));
+    return stamps.find(([, version], index) => version !== String(versions[index]))?.[1];
+  }
+
+  async delete(tag: string): Promise<void> {
+    const key = VERSION_PREFIX + tag;
+    this.#leases.noteDeletedTag(tag);
+    await this.#order.change(key, "delete", async () => {
+      if (this.#driver.isShared) await this.#recordDeletion(tag);
+      await this.#driver.delete(key);
+    });
+  }
+
+  async #recordDeletion(tag: string): Promise<void> {
+    try {
+      const record = this.#driver.prepare(DELETED_AT_PREFIX + tag, preciseNow());
+      await record.write({ ttl: DELETED_AT_TTL_MS });
+    } catch (error) {
+      // A backend that is full refuses the record, but still deletes.
+      if (isTimeout(error)) throw error;
+    }
+  }
+
+  #keep(tag: string, ttl: number, initial: number | undefined): Awaitable<number | undefined> {
+    const key = VERSION_PREFIX + tag;
+    const keep = () => this.#driver.keepVersion(key, ttl + Math.min(ttl, MARGIN_MS), initial);
+    return this.#order.change(key, "update", keep, "keep");
+  }
+
+  async #read(key: string): Promise<number | undefined> {
+    const entry = await this.#driver.read(key);
+    return typeof entry?.value === "number" ? entry.value : undefined;
+  }
+}

@@ -1,0 +1,241 @@
+// The write path of every store and pattern.
+import type { Awaitable } from "../_internal/awaitable.ts";
+import { warnOfClassInstances } from "../_internal/class_instances.ts";
+import { codeOf } from "../_internal/error.ts";
+import { type Logger, quote } from "../_internal/logger.ts";
+import {
+  addToCounter,
+  liveValue,
+  type Prepared,
+  type TagStamps,
+  type WriteOptions,
+} from "./_driver.ts";
+import { contentOf, escape, isEnvelope, refill } from "./_envelope.ts";
+import { KeyQueue } from "./_key_queue.ts";
+import type { Lease } from "./_leases.ts";
+import type { Note } from "./_notes.ts";
+import type { Save } from "./_order.ts";
+import { lifetime, type Stack } from "./_stack.ts";
+import type { Store } from "./_store.ts";
+import { PENDING_TTL_MS } from "./_tags.ts";
+
+export interface SetRequest {
+  /** `undefined` if the caller gave none. */
+  readonly ttl: number | undefined;
+  readonly onlyIf: WriteOptions["onlyIf"];
+  readonly tags: readonly string[] | undefined;
+  readonly signal: AbortSignal | undefined;
+  readonly note: Note | undefined;
+}
+
+/** No driver can count inside an envelope, so such counts take turns. */
+const envelopeCounts = new KeyQueue();
+
+export function set<V>(
+  stack: Stack<V>,
+  key: string,
+  value: V,
+  request: SetRequest,
+): Awaitable<boolean> {
+  const { store } = stack;
+  const { ttl, onlyIf, tags, note } = request;
+  const kind = onlyIf ? "update" : "set";
+  if (stack.save && !note?.lease) {
+    const stamps = tags && !stack.onEvict ? stampNow(store, tags, PENDING_TTL_MS) : undefined;
+    return store.order.save(
+      key,
+      kind,
+      (save) => saveAndSet(stack, key, value, request, save, stamps),
+    );
+  }
+  const prepared = store.driver.prepare(key, stack.opens ? escape(value) : value, note?.logger);
+  const options = lifetime(stack, ttl ?? Infinity);
+  options.onlyIf = onlyIf;
+  if (note?.lease) {
+    if (note.logger) warnIfFlattened(prepared, key, value, note.logger);
+    return fill(store, note.lease, prepared, options);
+  }
+  if (!onlyIf && !tags && !stack.filters) {
+    return store.change(key, kind, () => prepared.write(options));
+  }
+  const stamps = tags && stampNow(store, tags, options.ttl);
+  return store.changeInTurn(key, kind, async () => {
+    if (stack.filters) await addToFilters(stack, key);
+    if (stamps) options.tags = await stamps;
+    return await writeIf(stack, key, prepared, options);
+  });
+}
+
+/** Stores what was loaded, unless the key has changed. It revokes no lease and overtakes nothing. */
+export function fill<V>(
+  store: Store<V>,
+  lease: Lease,
+  prepared: Prepared<V>,
+  options: WriteOptions,
+): Awaitable<boolean> {
+  options.lease = lease;
+  return store.order.turns.run(prepared.key, () => !lease.revoked && prepared.write(options));
+}
+
+export function warnIfFlattened<V>(
+  prepared: Prepared<V>,
+  key: string,
+  value: V | undefined,
+  logger: Logger,
+): void {
+  if (!prepared.mayFlatten) return;
+  warnOfClassInstances(value, logger, `cache: the value loaded for ${quote(key)}`);
+}
+
+export function increment<V>(
+  stack: Stack<V>,
+  key: string,
+  by: number,
+  ttl: number,
+): Awaitable<number> {
+  const { store } = stack;
+  if (store.driver.keepsOrder && !stack.opens && !stack.filters && !stack.tagged) {
+    return store.change(key, "update", () => store.driver.increment(key, by, ttl));
+  }
+  return store.changeInTurn(key, "update", async () => {
+    if (stack.filters) await addToFilters(stack, key);
+    // A backend knows nothing of tags. Reading discards an entry whose tag was deleted.
+    if (stack.tagged) await store.peek(key, false);
+    try {
+      return await store.driver.increment(key, by, ttl);
+    } catch (error) {
+      if (!stack.opens || codeOf(error) !== "not_a_counter") throw error;
+      return await envelopeCounts.run(key, () => countInEnvelope(store, key, by, ttl));
+    }
+  }, "count");
+}
+
+export function remove<V>({ store, tagged, opens }: Stack<V>, key: string): Awaitable<boolean> {
+  if (!tagged) return store.change(key, "delete", () => store.driver.delete(key));
+  return store.changeInTurn(key, "delete", async () => {
+    // The backend would report an entry whose tag was deleted as a value.
+    const hadValue = liveValue(await store.peek(key, opens)) !== undefined;
+    return await store.driver.delete(key) && hadValue;
+  });
+}
+
+/** Deletes a key whose cached value may be wrong. Unlike `remove`, it overtakes no save. */
+export async function evict<V>(store: Store<V>, key: string): Promise<void> {
+  await store.order.turns.run(key, () => {
+    store.leases.revoke(key);
+    return store.driver.delete(key);
+  });
+}
+
+/** Begun at the call, so that a `deleteByTag` which is called next comes after it. */
+function stampNow<V>(store: Store<V>, tags: readonly string[], ttl: number): Promise<TagStamps> {
+  const stamps = store.tags.stamp(tags, ttl);
+  // It is awaited when the key's turn comes, and not at all if an earlier step fails.
+  stamps.catch(() => {});
+  return stamps;
+}
+
+async function addToFilters<V>({ filters = [] }: Stack<V>, key: string): Promise<void> {
+  for (const filter of filters) await filter.add(key);
+}
+
+/** Writes, and lets `onlyIf` see what a backend can't: deleted tags, and the inside of envelopes. */
+async function writeIf<V>(
+  { store, tagged, opens }: Stack<V>,
+  key: string,
+  prepared: Prepared<V>,
+  options: WriteOptions,
+): Promise<boolean> {
+  const { onlyIf } = options;
+  const holdsDeadEnvelope = async (): Promise<boolean> => {
+    const entry = await store.peek(key, opens);
+    return entry?.sealed === true && liveValue(entry) === undefined;
+  };
+  const readsFirst = onlyIf && (tagged || (opens && onlyIf === "present"));
+  if (!readsFirst || !await holdsDeadEnvelope()) {
+    const written = await prepared.write(options);
+    if (written || readsFirst || !opens || !await holdsDeadEnvelope()) return written;
+  }
+  return onlyIf === "absent" && await prepared.write({ ...options, onlyIf: undefined });
+}
+
+async function countInEnvelope(
+  store: Store<unknown>,
+  key: string,
+  by: number,
+  ttl: number,
+): Promise<number> {
+  const envelope = (await store.peek(key, false))?.value;
+  if (!isEnvelope(envelope)) return await store.driver.increment(key, by, ttl);
+  const current = liveValue(await store.peek(key, true));
+  const sum = addToCounter(key, current, by);
+  const next = current === undefined ? { stored: sum, ttl } : refill(envelope, sum);
+  await store.driver.prepare(key, next.stored).write({ ttl: next.ttl });
+  return sum;
+}
+
+async function saveAndSet<V>(
+  stack: Stack<V>,
+  key: string,
+  value: V,
+  { ttl, onlyIf, signal }: SetRequest,
+  save: Save,
+  stamps: Promise<TagStamps> | undefined,
+): Promise<boolean> {
+  const { store, opens, onEvict } = stack;
+  signal?.throwIfAborted();
+  // Whatever can refuse the write comes before the database is changed.
+  const prepared = onEvict ? undefined : store.driver.prepare(key, opens ? escape(value) : value);
+  if ((onlyIf || store.driver.foreign) && store.order.turns.has(key)) {
+    await store.order.turns.after(key, () => {});
+  }
+  if (onlyIf && (onlyIf === "present") !== await store.has(key, opens)) return false;
+  save.yield();
+
+  // Changes made beneath a user's wrapper don't pass `store.order`, but they do revoke leases.
+  const lease: Lease = { key, revoked: false };
+  if (store.driver.foreign) store.leases.add(lease);
+  try {
+    if (stack.filters) await addToFilters(stack, key);
+    // From a pattern above a wrapper, the value may come in an envelope.
+    const content = opens ? value : contentOf(value);
+    await stack.save?.(key, content, signal ?? new AbortController().signal);
+  } finally {
+    store.leases.remove(lease);
+  }
+
+  onEvict?.(key);
+  try {
+    const written = await save.finish(async (overtaken): Promise<WriteOptions | undefined> => {
+      const tags = stamps && await stamps;
+      const isSuperseded = overtaken !== undefined && await overtaken;
+      store.leases.revoke(key);
+      if (isSuperseded) return;
+      // After the `delete` that went first, a load may have cached the row as it was before this save.
+      if (!prepared || overtaken !== undefined || lease.revoked) {
+        return void await store.driver.delete(key);
+      }
+      const options = lifetime(stack, ttl ?? stack.ttl ?? Infinity);
+      options.tags = tags;
+      await prepared.write(options);
+      return options;
+    });
+    if (written?.tags) await store.tags.renew(written.tags, written.ttl);
+    return true;
+  } catch (error) {
+    // The old value is wrong now. The caller hears of the first failure without waiting for another.
+    evict(store, key).catch(() => {});
+    throw error;
+  }
+}
+
+/** The `save` of a stack in which a pattern with this `store` function is put over `below`. */
+export function saveFirst<V>(
+  store: (key: string, value: V, context: { signal: AbortSignal }) => unknown,
+  below: Stack<V>,
+): NonNullable<Stack<V>["save"]> {
+  return async (key, value, signal) => {
+    await store(key, value, { signal });
+    await below.save?.(key, value, signal);
+  };
+}
