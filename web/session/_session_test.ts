@@ -297,7 +297,7 @@ Deno.test("a write that nobody awaits can't fail in silence, early or late", asy
     assert.equal(logger.lines.splice(0).length, status === "503" ? 1 : 0, name);
   }
 
-  app.get("/after", ({ session }) => (setTimeout(() => session.set("a", 1)), new Response("done")));
+  app.get("/after", (ctx) => (setTimeout(() => ctx.session.set("a", 1)), new Response("done")));
   assert.equal(await answer(app, "/after"), "200 done");
   await eventually(() => /nothing awaited it.*down/.test(logger.lines[0]));
 

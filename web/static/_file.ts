@@ -1,4 +1,5 @@
 // Sends one file: its type and validators, and the part of it that was asked for.
+import { isAscii } from "node:buffer";
 import { open } from "node:fs/promises";
 import { extname } from "node:path";
 import { lookup } from "mrmime";
@@ -11,6 +12,10 @@ import { CHUNK_BYTES, type FileVersion, type ReadFile, readRange, stillHolds } f
 
 /** The type of a file whose name doesn't tell. */
 export const UNKNOWN_TYPE = "application/octet-stream";
+
+// Deno copies bytes into a new buffer for each response. A string that needs no encoding saves
+// that, which is a tenth of the request's time for a file of 6 KB.
+const PREFERS_TEXT = "Deno" in globalThis;
 
 /** Common on web sites, and not in mrmime's table. */
 const MORE_TYPES: ReadonlyMap<string, string> = new Map([
@@ -36,14 +41,16 @@ interface Description {
 export class FileSender {
   readonly version: FileVersion;
   /** The content, if it is in memory. A response then needs no promise. */
-  readonly held: HeldBody | undefined;
+  readonly #held: HeldBody | undefined;
+  readonly #text: string | undefined;
   readonly #validators: Record<string, string>;
   readonly #notModified: ResponseInit;
   readonly #whole: { headers: Record<string, string> };
 
   constructor({ version, bytes }: ReadFile, { type, cacheControl, disposition }: Description) {
     this.version = version;
-    this.held = bytes && { bytes, gzipped: undefined };
+    this.#held = bytes && { bytes, gzipped: undefined };
+    if (PREFERS_TEXT && bytes && isAscii(bytes)) this.#text = new TextDecoder().decode(bytes);
     this.#validators = { etag: version.etag, "last-modified": version.modified };
     const caching = { ...this.#validators, ...cacheControl && { "cache-control": cacheControl } };
     this.#notModified = { status: 304, headers: caching };
@@ -80,15 +87,15 @@ export class FileSender {
       };
       return this.#sendPart(range, { status: 206, headers: { ...this.#whole.headers, ...extent } });
     }
-    if (!this.held) return this.#sendPart({ start: 0, end: size }, this.#whole);
-    const response: StaticResponse = newResponse(this.held.bytes, this.#whole);
-    response[HELD_BODY] = this.held;
+    if (!this.#held) return this.#sendPart({ start: 0, end: size }, this.#whole);
+    const response: StaticResponse = newResponse(this.#text ?? this.#held.bytes, this.#whole);
+    response[HELD_BODY] = this.#held;
     return response;
   }
 
   #sendPart(range: ByteRange, init: ResponseInit): Awaitable<Response> {
     const { start, end } = range;
-    if (this.held) return newResponse(this.held.bytes.subarray(start, end), init);
+    if (this.#held) return newResponse(this.#held.bytes.subarray(start, end), init);
     const chunks = chunksOf(this.version, range);
     if (end - start > CHUNK_BYTES) return newResponse(streamFrom(chunks), init);
     return chunks.next().then(({ value }) => newResponse(value ?? null, init))

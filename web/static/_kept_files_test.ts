@@ -58,6 +58,14 @@ Deno.test("a small file is answered at once from memory, and a change shows with
   assert.match(await afterASecond(relink("secret.txt", "v2/a.txt")), /^404/);
 });
 
+Deno.test("a file in memory keeps its bytes, whatever its encoding", async () => {
+  using s = await site({ runMode: "dev" });
+  for (const bytes of [[0, 13, 10, 127], [0xef, 0xbb, 0xbf, 97], [0xb1, 0xff], []]) {
+    writeFileSync(s.join("v1/a.txt"), new Uint8Array(bytes));
+    assert.deepEqual([...await (await ask(s.app, "/s/a.txt")).bytes()], bytes);
+  }
+});
+
 Deno.test("in dev a change shows at once", async () => {
   using s = await site({ runMode: "dev" });
   assert.equal(await answer(s.app, "/s/a.txt"), "200 a");
