@@ -101,6 +101,8 @@ using project = await installedProject({
   ),
   "static/app.css": ".item { color: #123456 }\n".repeat(240),
 }, PEERS);
+// Waggle keeps a file in memory only once it is a second old.
+await new Promise((resolve) => setTimeout(resolve, 1500));
 const versionOf = (name: string): string =>
   JSON.parse(readFileSync(project.join("node_modules", name, "package.json"), "utf8")).version;
 console.log(

@@ -2,10 +2,9 @@
 import { andThen, attempt, type Awaitable } from "../_internal/awaitable.ts";
 import { messageOf } from "../_internal/error.ts";
 import { escapeHtml } from "../_internal/html.ts";
-import { oneLine } from "../_internal/logger.ts";
 import { TemplateError } from "../_internal/template_error.ts";
 import type { RequestContext } from "./_request_context.ts";
-import type { PartContext } from "./_services.ts";
+import { logFailure } from "./_services.ts";
 import { HttpError, reasonPhrase } from "./http_error.ts";
 
 /** These describe the body that was meant, and would garble or mislabel an error page. */
@@ -106,13 +105,6 @@ function discard(ctx: RequestContext): void {
 /** Lets go of whatever the stream of a response holds. */
 function release(response: Response | undefined): void {
   response?.body?.cancel().catch(() => {});
-}
-
-/** Logs an error with the request that it belongs to. */
-export function logFailure(ctx: PartContext, error: unknown, what = "Request"): void {
-  const id = ctx.requestId === undefined ? "" : ` [${ctx.requestId}]`;
-  // The path goes in apart from the first argument, where `console` would read `%c` as a format.
-  ctx.services.logger.error(`${what} failed:`, oneLine(`${ctx.method} ${ctx.path}${id}`), error);
 }
 
 const MAX_CAUSES = 5;

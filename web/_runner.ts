@@ -4,10 +4,10 @@
 import { andThen, type Awaitable, isPromise } from "../_internal/awaitable.ts";
 import { isClosed } from "./_client.ts";
 import { deliver } from "./_delivery.ts";
-import { answerError, lastResort, logFailure } from "./_failures.ts";
+import { answerError, lastResort } from "./_failures.ts";
 import { layOutPipeline, type Pipeline } from "./_pipeline.ts";
 import { RequestContext } from "./_request_context.ts";
-import type { Observer, Services } from "./_services.ts";
+import { logFailure, type Observer, type Services } from "./_services.ts";
 import { HttpError } from "./http_error.ts";
 import type { MiddlewareEntry } from "./routing/_table.ts";
 

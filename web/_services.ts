@@ -1,7 +1,7 @@
 // What all the requests of one app share, and the small interfaces by which the core knows its
 // optional parts. `_parts.ts` loads a part when a setting or a folder calls for it.
 import type { Awaitable } from "../_internal/awaitable.ts";
-import type { Logger } from "../_internal/logger.ts";
+import { type Logger, oneLine } from "../_internal/logger.ts";
 import type { Context, ErrorHandler, Filter, RenderOptions, Session } from "./context.ts";
 import type { Author, Route, RoutedContext, RouteTable } from "./routing/_table.ts";
 import type { Settings } from "./settings.ts";
@@ -39,6 +39,13 @@ export interface PartContext extends RoutedContext {
   readonly isStatic: boolean;
   /** What `requestId` or the app has put into `ctx.data.requestId`, if that is text. */
   readonly requestId: string | undefined;
+}
+
+/** Logs an error with the request that it belongs to. */
+export function logFailure(ctx: PartContext, error: unknown, what = "Request"): void {
+  const id = ctx.requestId === undefined ? "" : ` [${ctx.requestId}]`;
+  // The path goes in apart from the first argument, where `console` would read `%c` as a format.
+  ctx.services.logger.error(`${what} failed:`, oneLine(`${ctx.method} ${ctx.path}${id}`), error);
 }
 
 /** The layout, sections and view path of a page. An empty name means none, as in Beego. */

@@ -1,9 +1,8 @@
 // Server-sent events: pulls one event from the user's generator each time the client wants more.
 import { DURATION_HINT, toMilliseconds } from "../../_internal/duration.ts";
 import { after } from "../../_internal/timers.ts";
-import { logFailure } from "../_failures.ts";
 import { toJson } from "../_responses.ts";
-import type { PartContext } from "../_services.ts";
+import { logFailure, type PartContext } from "../_services.ts";
 import type { Context } from "../context.ts";
 import { invalidArgument } from "../http_error.ts";
 import { endOnClose } from "./_streams.ts";

@@ -1,7 +1,6 @@
 // Runs the hooks of `ctx.websocket` in the same way over each runtime's own sockets.
 import { isPromise } from "../../_internal/awaitable.ts";
-import { logFailure } from "../_failures.ts";
-import type { PartContext } from "../_services.ts";
+import { logFailure, type PartContext } from "../_services.ts";
 import { invalidArgument } from "../http_error.ts";
 import { endOnClose } from "./_streams.ts";
 import {
