@@ -23,7 +23,7 @@ const BEARER = /^Bearer +([!-~]+)$/i;
  * ```ts
  * import { bearerAuth, createApp } from "@waggle/kit/web";
  *
- * const users = new Map([[crypto.randomUUID(), "Ada"]]);
+ * const users = new Map<string, string>([[crypto.randomUUID(), "Ada"]]);
  * const app = await createApp<{ user?: string }>();
  * app.filter("/api/*", "beforeExec", bearerAuth({
  *   verify(token, ctx) {

@@ -1,16 +1,16 @@
 import { type Duration, DURATION_HINT, toMilliseconds } from "../../_internal/duration.ts";
 import { quote } from "../../_internal/logger.ts";
 import { addVary } from "../_responses.ts";
-import type { Context, Filter } from "../context.ts";
+import type { AnyData, Context, Filter, Params } from "../context.ts";
 import { invalidArgument } from "../http_error.ts";
 
 /** Which other sites {@linkcode cors} lets in, and what they may do. */
-export interface CorsOptions {
+export interface CorsOptions<Data = AnyData> {
   /**
    * The origins that may read responses, such as `"https://app.example.com"` or
    * `"https://*.example.com"`, or a function that decides. Default: `"*"`, which is all of them.
    */
-  origin?: string | readonly string[] | ((origin: string, ctx: Context) => boolean);
+  origin?: string | readonly string[] | ((origin: string, ctx: Context<Params, Data>) => boolean);
   /** Default: GET, HEAD, POST, PUT, PATCH and DELETE. */
   allowMethods?: readonly string[];
   /** The request headers that a script may set. Default: whichever it asks for. */
@@ -38,7 +38,7 @@ const SUBDOMAIN = /^[a-z\d_.-]+$/;
  * app.filter("/api/*", "beforeRouter", cors({ origin: "https://app.example.com", maxAge: "1h" }));
  * ```
  */
-export function cors(options: CorsOptions = {}): Filter {
+export function cors<Data = AnyData>(options: CorsOptions<Data> = {}): Filter<Params, Data> {
   const { origin = "*", allowMethods = METHODS, allowHeaders, exposeHeaders, credentials } =
     options;
   const allows = typeof origin === "function" ? origin : originTest([origin].flat());

@@ -2,11 +2,11 @@ import { type Duration, DURATION_HINT, toMilliseconds } from "../../_internal/du
 import { lazy } from "../../_internal/lazy.ts";
 import { builtin } from "../../_internal/runtime.ts";
 import type { Cache } from "../../cache/mod.ts";
-import type { Context, Filter } from "../context.ts";
+import type { AnyData, Context, Filter, Params } from "../context.ts";
 import { HttpError, invalidArgument } from "../http_error.ts";
 
 /** How many requests {@linkcode rateLimit} allows, to whom, and where it counts them. */
-export interface RateLimitOptions {
+export interface RateLimitOptions<Data = AnyData> {
   /** The requests that one client may make in a window. */
   limit: number;
   /** The length of a window, which starts with the client's first request. */
@@ -14,7 +14,7 @@ export interface RateLimitOptions {
   /** Where the counts live. Replicas that share it share the limit. Default: in this process. */
   cache?: Cache<unknown>;
   /** Who a request is from. Where it is absent or gives `undefined`, `ctx.ip` decides. */
-  key?: (ctx: Context) => string | undefined | Promise<string | undefined>;
+  key?: (ctx: Context<Params, Data>) => string | undefined | Promise<string | undefined>;
   /** Keeps this filter's counts apart from another's with the same `cache`, `limit` and `window`. */
   name?: string;
 }
@@ -33,7 +33,7 @@ const MAX_ENTRIES = 200_000;
  * app.filter("/login", "beforeRouter", rateLimit({ limit: 10, window: "1m" }));
  * ```
  */
-export function rateLimit(options: RateLimitOptions): Filter {
+export function rateLimit<Data = AnyData>(options: RateLimitOptions<Data>): Filter<Params, Data> {
   const { limit, key, name = "" } = options;
   const ttl = Math.ceil(toMilliseconds(options.window));
   if (!Number.isSafeInteger(limit) || limit < 1) {

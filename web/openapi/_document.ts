@@ -1,5 +1,6 @@
 // `app.openapi()`: an operation for each method of each path, from the options of its routes.
 import type { StandardSchemaV1 } from "@standard-schema/spec";
+import { isPromise } from "../../_internal/awaitable.ts";
 import { type Logger, oneLine, quote } from "../../_internal/logger.ts";
 import { reasonPhrase } from "../http_error.ts";
 import { mayHaveBody } from "../input/_body.ts";
@@ -218,7 +219,8 @@ class Describer {
       // What couldn't be described may be a file.
       return { [JSON_TYPE]: schema, ...gaps.length > 0 && form };
     }));
-    return content && { required: bodies.length === routes.length, content };
+    const required = routes.every(({ options: { body } }) => body && !takesNothing(body));
+    return content && { required, content };
   }
 
   #responses(endpoints: readonly Endpoint[], hint: string): OpenApiOperation["responses"] {
@@ -317,6 +319,18 @@ function pathSchema({ source }: PathParameter, given: Schema): Schema {
   return source === DIGITS
     ? { type: "integer", minimum: 0, ...given }
     : { type: "string", pattern, ...given };
+}
+
+/** Whether a body may be left out, which JSON Schema has no way to say. */
+function takesNothing(schema: StandardSchemaV1): boolean {
+  try {
+    const result = schema["~standard"].validate(undefined);
+    if (!isPromise(result)) return result.issues === undefined;
+    result.then(undefined, () => {});
+  } catch {
+    // The schema's own code expects a value.
+  }
+  return false;
 }
 
 function merged(contents: readonly Content[]): Record<string, { schema: Schema }> | undefined {

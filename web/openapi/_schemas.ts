@@ -54,14 +54,23 @@ export function anyOf(schemas: readonly Schema[]): Schema {
 /** The named schemas of one document. */
 export class Components {
   readonly schemas = new Map<string, Schema>();
+  readonly #described: Record<Side, Map<unknown, Described>> = {
+    input: new Map(),
+    output: new Map(),
+  };
   readonly #taken = new Set<string>();
   /** The name given to each definition, by its text and that of all that it refers to. */
   readonly #names = new Map<string, string>();
 
   /** Describes a schema. `hint` names what it defines without naming it. */
   describe(source: StandardSchemaV1, side: Side, hint: string): Described {
-    const { schema, gaps } = convert(source, side);
-    return { schema: this.adopt(schema, side, hint), gaps };
+    let described = this.#described[side].get(source);
+    if (!described) {
+      const { schema, gaps } = convert(source, side);
+      described = { schema: this.adopt(schema, side, hint), gaps };
+      this.#described[side].set(source, described);
+    }
+    return described;
   }
 
   /** Takes over the definitions of a JSON Schema, and gives the rest of it. */
@@ -72,6 +81,7 @@ export class Components {
         locals.set(`#/${keyword}/${name}`, schema);
       }
     }
+    const outlines = new Map([...locals].map(([local, one]) => [local, outlineOf(one, locals)]));
     const named = new Map<string, string>();
     const relink = (ref: string): string => {
       const target = targetOf(ref, locals);
@@ -82,7 +92,7 @@ export class Components {
       const own = local.replace(/^#(?:\/[^/]+\/)?/, "");
       // Zod numbers what has no name as `__schema0`, and Valibot as `0`.
       const wanted = /^(?:__schema)?\d*$/.test(own) ? undefined : own.replace(/[^\w.-]+/g, "_");
-      const key = JSON.stringify([wanted, ...reachedFrom(local, locals)]);
+      const key = `${wanted ?? ""} ${signatureOf(local, outlines)}`;
       const known = this.#names.get(key);
       const isClash = wanted !== undefined && this.#taken.has(wanted);
       const suffix = !isClash ? "" : side === "input" ? "Input" : "Output";
@@ -132,16 +142,32 @@ function targetOf(
   return locals.has(local) ? { local, rest } : { local: "#", rest: ref.slice(1) };
 }
 
-/** A local schema and all that it leads to, with references by position, so that names don't count. */
-function reachedFrom(start: string, locals: ReadonlyMap<string, unknown>): unknown[] {
-  const order = new Map([[start, 0]]);
-  const number = (ref: string): string => {
+/** A local schema as text with its references cut out, and the local schemas that they lead to. */
+interface Outline {
+  text: string;
+  targets: string[];
+}
+
+function outlineOf(schema: unknown, locals: ReadonlyMap<string, unknown>): Outline {
+  const targets: string[] = [];
+  const text = JSON.stringify(mapRefs(schema, (ref) => {
     const target = targetOf(ref, locals);
-    if (!target) return ref;
-    if (!order.has(target.local)) order.set(target.local, order.size);
-    return order.get(target.local) + target.rest;
-  };
-  return Array.from(order.keys(), (local) => mapRefs(locals.get(local), number));
+    if (target) targets.push(target.local);
+    return target?.rest ?? ref;
+  }));
+  return { text, targets };
+}
+
+/** Equal for two local schemas if they and all that they lead to are equal, apart from names. */
+function signatureOf(start: string, outlines: ReadonlyMap<string, Outline>): string {
+  const order = new Map([[start, 0]]);
+  let signature = "";
+  for (const local of order.keys()) {
+    const { text = "", targets = [] } = outlines.get(local) ?? {};
+    for (const target of targets) if (!order.has(target)) order.set(target, order.size);
+    signature += text + targets.map((target) => order.get(target)).join();
+  }
+  return signature;
 }
 
 function mapRefs(schema: unknown, change: (ref: string) => string): unknown {

@@ -22,6 +22,7 @@ export const STYLE = `${ADMIN_STYLE}
 .api section p { margin: 0.25rem 0 0; }
 .api section:target { border-color: var(--accent); }
 .api table { table-layout: fixed; }
+.api :is(h3, p) + table { margin-top: 0.5rem; }
 .api td { padding-block: 0.3rem; }
 .api td small { display: inline; }
 .api .inner td:first-child { padding-left: 1.25rem; }
