@@ -1,14 +1,15 @@
-// Turns a call of `set` into changes, and checks that a source can hold them.
+// Turns a call of `set` or `delete` into changes, and checks that a source can hold them.
 import { quote } from "../_internal/logger.ts";
 import { itemsOf } from "./_convert.ts";
 import type { Environment } from "./_environment.ts";
 import type { Change } from "./_layer.ts";
-import { find, locate, pathFor, splitKey, withoutDefaultSection } from "./_lookup.ts";
-import { fromPlain } from "./_plain.ts";
+import { find, namesIn, pathFor, spellingsOf, splitKey, withoutDefaultSection } from "./_lookup.ts";
 import { Unwritable } from "./_syntax.ts";
 import {
+  childOf,
   childrenOf,
   descend,
+  fromPlain,
   isIndex,
   joinKey,
   type Leaf,
@@ -20,71 +21,124 @@ import {
   OWN_VALUE,
   ownLeaf,
   sameValue,
+  type Table,
+  without,
   withValue,
 } from "./_tree.ts";
 import { ConfigError } from "./error.ts";
 
-export function cannotSet(key: string, reason: string, cause?: unknown): ConfigError {
-  const message = `Can't set ${quote(key.replaceAll("::", "."))}: ${reason}`;
+/** The refusal of a change. */
+export function cannot(
+  { key, value }: Pick<Change, "key" | "value">,
+  reason: string,
+  cause?: unknown,
+): ConfigError {
+  const message = `Can't ${value ? "set" : "delete"} ${
+    quote(key.replaceAll("::", "."))
+  }: ${reason}`;
   return new ConfigError("cannot_set", message, cause === undefined ? { key } : { key, cause });
 }
 
-export function valueToSet(key: string, input: unknown): Node {
-  if (input === undefined) throw cannotSet(key, 'the value is undefined; use null or ""');
-  return fromPlain(input, { source: `set(${quote(key)})` });
+/** Runs a step of a change, and reports a format's refusal as a `ConfigError`. */
+export function refusing<T>(change: Change, step: () => T): T {
+  try {
+    return step();
+  } catch (error) {
+    throw error instanceof Unwritable ? cannot(change, error.message, error.cause) : error;
+  }
 }
 
-/** The changes that give `key` its value. An object sets its keys and leaves the others alone. */
-export function planChanges(
-  root: Node,
-  fullKey: string,
-  value: Node,
-  environment: Environment,
-): Change[] {
+export function valueToSet(key: string, input: unknown): Node {
+  const value = fromPlain(input, { source: `set(${quote(key)})` });
+  if (input === undefined) {
+    throw cannot({ key, value }, 'the value is undefined; use null, "" or `delete`');
+  }
+  return value;
+}
+
+/** What a change is planned on. */
+export interface Target {
+  /** The values as the caller sees them. */
+  root: Node;
+  environment: Environment;
+  /** Whether a value comes from a source that wins over the one that is written. */
+  overrides(value: Leaf): boolean;
+}
+
+/** The change of `key` in `root`, with the key cut into names. */
+export function changeOf(root: Node, fullKey: string, value: Node | undefined): Change {
   const key = withoutDefaultSection(root, fullKey);
-  const names = locate(root, key)?.path ?? splitKey(key);
-  if (key === "" || names.includes("")) throw cannotSet(key, "a name in the key is empty");
-  if (names.length > MAX_DEPTH) throw cannotSet(key, `it is more than ${MAX_DEPTH} levels deep`);
+  if (key === "" && value?.kind === "table") return { key, names: [], value };
+  const { known, rest } = namesIn(root, key);
+  const added = rest === "" ? [] : splitKey(rest);
+  const change = { key, names: [...known, ...added], value };
+  // `a..b` is a slip, while `./util` and `exports::.` are names.
+  const isSlip = !key.includes("::") && !/^\.\.?\//.test(rest) && rest.split(".").includes("");
+  if (key === "" || added.includes("") || (rest !== "" && isSlip)) {
+    throw cannot(change, "a name in the key is empty");
+  }
+  if (change.names.length <= MAX_DEPTH) return change;
+  throw cannot(change, `it is more than ${MAX_DEPTH} levels deep`);
+}
+
+/** Where a change goes in a tree that may not have its key yet. */
+export function pathOf(root: Node, { key, names, exact = 0 }: Change): string[] {
+  if (exact === 0) return pathFor(root, key, names);
+  const parent = names.slice(0, -exact);
+  return [...pathFor(root, parent.join("::"), parent), ...names.slice(-exact)];
+}
+
+/** What the key of a change reads as. */
+function valueAt(root: Node, change: Change): Node | undefined {
+  if (!change.exact) return find(root, change.key);
+  const path = pathOf(root, change);
+  const { node, rest } = descend(root, path);
+  return rest.length === 0 ? node : childOf(node, rest.join("."));
+}
+
+/** The changes that make up a `set`. An object sets its keys and leaves the others alone. */
+export function planSet(target: Target, whole: Change): Change[] {
   const changes: Change[] = [];
 
-  function plan(change: Change, isPart: boolean): void {
-    const { key, names, value } = change;
-    const found = find(root, key);
-    const current = value.kind === "leaf" ? ownLeaf(found) ?? found : found;
-    if (value.kind === "table" && (value.children.size > 0 || found?.kind === "table")) {
-      for (const [name, child] of value.children) {
-        const part = { key: joinKey(key, name, "::"), names: [...names, name], value: child };
-        plan(name === OWN_VALUE ? { ...change, value: child } : part, true);
-      }
-      return;
+  function planMembers(change: Change, members: Table): void {
+    for (const [name, value] of members.children) {
+      // Names that differ only in case must not find each other's key.
+      const isExact = change.exact || spellingsOf(members, name).length > 1;
+      const exact = isExact ? (change.exact ?? 0) + 1 : 0;
+      const part = { key: joinKey(change.key, name, "::"), names: [...change.names, name], exact };
+      plan({ ...(name === OWN_VALUE && change.key !== "" ? change : part), value }, value);
     }
-    const expanded = current ? leavesOf(current).map(([, old]) => old).filter(isExpanded) : [];
-    if ((isPart || expanded.length > 0) && sameValue(current, value)) return;
-    const variable = expanded.find((old) => old.template === undefined)?.env;
-    if (variable) throw cannotSet(key, `the variable ${quote(variable)} overrides it`);
-    changes.push({ key, names, value: asWritten(change, expanded, environment) });
   }
 
-  plan({ key, names, value }, false);
+  function plan(change: Change, value: Node): void {
+    const found = valueAt(target.root, change);
+    if (value.kind === "table" && (value.children.size > 0 || found?.kind === "table")) {
+      return planMembers(change, value);
+    }
+    const current = value.kind === "leaf" ? ownLeaf(found) ?? found : found;
+    const olds = current ? leavesOf(current).map(([, old]) => old) : [];
+    const winner = olds.find(target.overrides);
+    // Setting back what was read writes no variable's or secret's value into a file.
+    const isSupplied = winner || olds.some((old) => old.env || old.template || old.isSecret);
+    if ((change !== whole || isSupplied) && sameValue(current, value)) return;
+    if (winner) throw cannot(change, `${winner.supplier?.name} overrides it`);
+    changes.push({ ...change, value: asWritten(change, value, olds, target.environment) });
+  }
+
+  if (whole.value) plan(whole, whole.value);
   return changes;
 }
 
-function isExpanded({ env, template }: Leaf): boolean {
-  return env !== undefined || template !== undefined;
-}
-
 /** Escapes the value's own `${…}`, and puts back those that a list had been expanded from. */
-function asWritten({ key, value }: Change, expanded: Leaf[], environment: Environment): Node {
-  const templates = new Map(
-    expanded.filter((old) => old.env).map((old) => [old.text, old.template]),
-  );
+function asWritten(change: Change, value: Node, olds: Leaf[], environment: Environment): Node {
+  const templates = new Map(olds.filter((old) => old.env).map((old) => [old.text, old.template]));
   return mapLeaves(value, (item) => {
     if (typeof item.value !== "string") return item;
-    if (/\p{Surrogate}/u.test(item.text)) throw cannotSet(key, "the text is not valid Unicode");
+    if (/\p{Surrogate}/u.test(item.text)) throw cannot(change, "the text is not valid Unicode");
     const text = templates.get(item.text) ?? environment.escape(item.text);
     if (text !== undefined) return leaf(text, { source: item.source });
     const hint = "with the `interpolate` option it can be escaped";
-    throw cannotSet(key, `the value would be read back as an environment variable; ${hint}`);
+    throw cannot(change, `the value would be read back as an environment variable; ${hint}`);
   });
 }
 
@@ -99,51 +153,53 @@ export function withWholeLists(
 ): Change[] {
   const result = new Map<string, Change>();
   for (const change of changes) {
-    const path = pathFor(root, change.key, change.names);
+    const path = pathOf(root, change);
     const { trail } = descend(root, path.slice(0, -1));
     const depth = trail.findIndex((node) => node.kind === "list");
     const names = path.slice(0, depth);
-    const list = { key: names.join("::"), names, value: trail[depth] };
-    if (depth === -1 || isOwn(list)) {
+    const whole = { key: names.join("::"), names, value: trail[depth] };
+    if (depth === -1 || isOwn(whole)) {
       result.set(change.key, change);
       continue;
     }
-    refusing(change.key, () => targetOf(root, change));
-    const before = result.get(list.key)?.value ?? unexpanded(list);
-    result.set(list.key, { ...list, value: withValue(before, path.slice(depth), change.value) });
+    if (change.value) refusing(change, () => targetOf(root, change));
+    const before = result.get(whole.key)?.value ?? unexpanded(change, whole.value);
+    const inner = path.slice(depth);
+    const value = change.value ? withValue(before, inner, change.value) : without(before, inner);
+    result.set(whole.key, { ...whole, value });
   }
   return [...result.values()];
 }
 
-function unexpanded({ key, value }: Change): Node {
-  return mapLeaves(value, (item) => {
-    if (item.template !== undefined) return leaf(item.template, { source: item.source });
-    if (item.env === undefined) return item;
-    throw cannotSet(key, `the variable ${quote(item.env)} overrides a part of it`);
+function unexpanded(change: Change, items: Node): Node {
+  return mapLeaves(items, (item) => {
+    if (item.supplier) {
+      throw cannot(change, `${item.supplier.name} gives a part of its list, and is never saved`);
+    }
+    return item.template === undefined ? item : leaf(item.template, { source: item.source });
   });
 }
 
 /** Whether the change only puts one value in place of another. */
-export function overwritesValue(root: Node, { key, value }: Change): boolean {
-  return value.kind === "leaf" && ownLeaf(find(root, key)) !== undefined;
+export function overwritesValue(root: Node, change: Change): boolean {
+  return change.value?.kind === "leaf" && ownLeaf(valueAt(root, change)) !== undefined;
 }
 
-/** Runs a step of setting `key`, and reports a format's refusal as a `ConfigError`. */
-export function refusing<T>(key: string, step: () => T): T {
-  try {
-    return step();
-  } catch (error) {
-    throw error instanceof Unwritable ? cannotSet(key, error.message, error.cause) : error;
+/** Refuses a value that `root`, the result of setting it, doesn't give back. */
+export function requireReadBack(root: Node, change: Change, place: string): void {
+  if (change.value && firstLoss(valueAt(root, change), change.value) !== undefined) {
+    throw cannot(change, `in ${place} it would not read back the same`);
   }
 }
 
-/** Where a change goes in one source. Refuses one that would destroy other values. */
-export function targetOf(root: Node, { key, names, value }: Change, ownValues = false): string[] {
-  const path = pathFor(root, key, names);
+/** Where a value goes in one source. Refuses one that would destroy other values. */
+export function targetOf(root: Node, change: Change, ownValues = false): string[] {
+  const path = pathOf(root, change);
   const { node, rest } = descend(root, path);
+  const kind = change.value?.kind;
   if (rest.length === 0) {
-    const fits = value.kind === "leaf" && (ownValues || node.repeatable || ownLeaf(node));
-    const becomesList = value.kind === "list" && node.repeatable;
+    const fits = kind === "leaf" && (ownValues || node.repeatable || ownLeaf(node));
+    const becomesList = kind === "list" && node.repeatable;
     if (node.kind === "table" && node.children.size > 0 && !fits && !becomesList) {
       throw new Unwritable("it is a section; set the keys in it");
     }
@@ -181,6 +237,26 @@ export function firstLoss(node: Node | undefined, value: Node, key = ""): string
     const found = items ? items[Number(name)] : descendOrFind(node, name);
     const loss = firstLoss(found, child, joinKey(key, name));
     if (loss !== undefined) return loss;
+  }
+  return undefined;
+}
+
+/**
+ * The key of the first value of `before` that `after` has lost or altered, apart from the `edited`
+ * nodes. What YAML takes from an anchor is meant to change with it.
+ */
+export function firstAltered(
+  before: Node,
+  after: Node | undefined,
+  edited: ReadonlySet<Node>,
+): string | undefined {
+  if (edited.has(before) || before.alias || before.inherited) return undefined;
+  if (before.kind === "leaf") return ownLeaf(after)?.text === before.text ? undefined : "";
+  for (const [name, child] of childrenOf(before)) {
+    const next = after &&
+      (childOf(after, name) ?? (name === OWN_VALUE ? after : find(after, name)));
+    const key = firstAltered(child, next, edited);
+    if (key !== undefined) return joinKey(name, key);
   }
   return undefined;
 }

@@ -78,6 +78,7 @@ export const STRINGS: Conversion<readonly string[]> = {
 export function itemsOf(node: Node): readonly Node[] | undefined {
   if (node.kind === "list") return node.items;
   const own = ownLeaf(node);
+  if (own?.items) return own.items;
   if (own?.text === "") return [];
   if (own?.text.includes(";")) {
     return own.text.split(";").map((text) => ({ ...own, value: text, text, partOf: own.text }));

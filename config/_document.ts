@@ -1,12 +1,32 @@
 // The text of one config file with its tree, and how a change is made to both.
+import { quote } from "../_internal/logger.ts";
 import { builtin } from "../_internal/runtime.ts";
-import { firstLoss, refusing, targetOf } from "./_changes.ts";
-import { decode, encode, type Encoding } from "./_encoding.ts";
-import { type FileName, MAX_BYTES, readBytes, realPath, tooLarge } from "./_files.ts";
+import { firstAltered, refusing, requireReadBack, targetOf } from "./_changes.ts";
+import { encode, type Encoding } from "./_encoding.ts";
+import { type FileName, MAX_BYTES, realPath, tooLarge } from "./_files.ts";
 import type { Change } from "./_layer.ts";
-import { find } from "./_lookup.ts";
-import { type Input, type Splice, type Syntax, Unwritable } from "./_syntax.ts";
-import { descend, errorAt, MAX_DEPTH, type Table, where } from "./_tree.ts";
+import { placesOf } from "./_lookup.ts";
+import {
+  type Edit,
+  type Input,
+  type Splice,
+  type Syntax,
+  Unwritable,
+  withLineFeeds,
+} from "./_syntax.ts";
+import {
+  descend,
+  errorAt,
+  leavesOf,
+  MAX_DEPTH,
+  type Node,
+  originOf,
+  type Table,
+  table,
+  where,
+  without,
+  withValue,
+} from "./_tree.ts";
 import { ConfigError } from "./error.ts";
 
 const MAX_INCLUDES = 1000;
@@ -34,16 +54,8 @@ export interface Document extends Content {
   included: ReadonlyMap<string, string>;
 }
 
-export function readText(file: FileName, encoding?: string): { text: string; encoding: Encoding } {
-  return decode(readBytes(file), file.source, encoding);
-}
-
-function normalize(text: string): string {
-  return text.replace(/\r\n?/g, "\n");
-}
-
 /** Prepares a text for its parser, with includes that are checked for cycles and size. */
-function inputOf(content: Content, read: ReadText): Input {
+function inputOf(content: Content, read: ReadText, warn: Input["warn"] = () => {}): Input {
   let size = content.text.length;
   let count = 0;
 
@@ -76,7 +88,7 @@ function inputOf(content: Content, read: ReadText): Input {
       if (size > MAX_BYTES) throw tooLarge(`${content.file.source} with its includes`);
       parse(open(target, included, files, steps));
     };
-    return { text: normalize(text), source: file.source, include };
+    return { text: withLineFeeds(text), source: file.source, include, warn };
   }
 
   return open(content.file, content.text, [], []);
@@ -94,13 +106,13 @@ function withPastingHint(error: ConfigError, { text, source }: Input): ConfigErr
   return new ConfigError(code, message, { source, line });
 }
 
-export function parseDocument(content: Content, read: ReadText): Document {
+export function parseDocument(content: Content, read: ReadText, warn?: Input["warn"]): Document {
   const included = new Map<string, string>();
   const input = inputOf(content, (file) => {
     const text = included.get(file.path) ?? read(file);
     included.set(file.path, text);
     return text;
-  });
+  }, warn);
   try {
     return { ...content, root: content.syntax.parse(input), included };
   } catch (error) {
@@ -119,10 +131,14 @@ function applySplices(text: string, splices: Splice[]): string {
   };
   let result = "";
   let copied = 0;
-  for (const splice of splices.toSorted((a, b) => a.start - b.start)) {
-    result += text.slice(copied, original(splice.start));
-    result += normalize(splice.text).replaceAll("\n", lineBreak);
-    copied = original(splice.end);
+  let reached = 0;
+  for (const splice of splices.toSorted((a, b) => a.start - b.start || a.end - b.end)) {
+    // Removals may share a blank line; other edits of one place must be made one after the other.
+    if (splice.start < reached && splice.text !== "") throw new Unwritable("its edits overlap");
+    result += text.slice(copied, original(Math.max(splice.start, reached)));
+    result += withLineFeeds(splice.text).replaceAll("\n", lineBreak);
+    reached = Math.max(splice.end, reached);
+    copied = original(reached);
   }
   return result + text.slice(copied);
 }
@@ -136,24 +152,114 @@ export function parseWritten(content: Content, read: ReadText): Document {
     return parseDocument(content, read);
   } catch (cause) {
     if (!(cause instanceof ConfigError) || cause.code !== "syntax") throw cause;
-    throw new Unwritable("the file's format can't hold it", { cause });
+    throw new Unwritable("the file would no longer be valid in its format", { cause });
   }
 }
 
-/** The document with one change made. Refuses a change that would not read back the same. */
-export function editDocument(document: Document, change: Change): Document {
-  const { syntax, root } = document;
+/** The document after some edits. Refuses them unless its other values are still those of `kept`. */
+function rewrite(document: Document, edits: readonly Edit[], kept: Node = document.root): Document {
   const read: ReadText = ({ path }) => document.included.get(path) ?? "";
-  return refusing(change.key, () => {
-    const path = targetOf(root, change, syntax.ownValues);
-    const { node, rest } = descend(root, path);
-    const { value } = change;
-    const isSame = node.kind === "leaf" && value.kind === "leaf" && node.value === value.value;
-    if (rest.length === 0 && isSame) return document;
-    const splices = syntax.edit(inputOf(document, read), root, path, value);
-    const edited = parseWritten({ ...document, text: applySplices(document.text, splices) }, read);
-    if (edited.text.length > MAX_BYTES) throw tooLarge(document.file.source);
-    if (firstLoss(find(edited.root, change.key), value) === undefined) return edited;
-    throw new Unwritable("in this file's format it would not read back the same");
+  // Where two insertions fall on one offset, the inner section's must come first.
+  const inOrder = edits.toSorted((a, b) => b.path.length - a.path.length);
+  const splices = document.syntax.edit(inputOf(document, read), document.root, inOrder);
+  const text = applySplices(document.text, splices);
+  if (text.length > MAX_BYTES) throw tooLarge(document.file.source);
+  const result = parseWritten({ ...document, text }, read);
+  const replaced = edits.filter(({ kind, node }) => {
+    // With a new member, an empty value becomes a section, and an XML element may become a list.
+    return kind === "replace" || (kind === "add" && (node.kind === "leaf" || node.repeatable));
   });
+  const altered = firstAltered(kept, result.root, new Set(replaced.map(({ node }) => node)));
+  if (altered === undefined) return result;
+  throw new Unwritable(`in this file's format it would also change ${quote(altered)}`);
+}
+
+/** Puts a value into new sections. */
+function putNew(members: Table, [name, ...rest]: readonly string[], value: Node): void {
+  const child = members.children.get(name);
+  if (!child) members.children.set(name, withValue(undefined, rest, value));
+  else if (child.kind === "table" && child.children.size > 0 && rest.length > 0) {
+    putNew(child, rest, value);
+  } else throw new Unwritable("two of its keys mean the same place");
+}
+
+/** The edits that set some values, with all that is new in one section as one edit. */
+function editsFor({ root, syntax }: Document, changes: readonly Change[]): Edit[] {
+  const edits: Edit[] = [];
+  const added = new Map<Node, Table>();
+  for (const change of changes) {
+    const { value } = change;
+    if (!value) continue;
+    const full = targetOf(root, change, syntax.ownValues || syntax.isFlat);
+    const target = syntax.isFlat ? [full.join(".")] : full;
+    const { node, rest } = descend(root, target);
+    const path = target.slice(0, target.length - rest.length);
+    if (rest.length === 0) {
+      const isSame = node.kind === "leaf" && value.kind === "leaf" && node.value === value.value;
+      if (!isSame) edits.push({ kind: "replace", path, node, value });
+      continue;
+    }
+    let members = added.get(node);
+    if (!members) {
+      added.set(node, members = table([], originOf(value)));
+      edits.push({ kind: "add", path, node, members });
+    }
+    putNew(members, rest, value);
+  }
+  return edits;
+}
+
+function requireAll({ root }: Document, changes: readonly Change[]): void {
+  for (const change of changes) requireReadBack(root, change, "this file's format");
+}
+
+/**
+ * Sets all the values with one parse. Where that fails, it sets each half by itself, which finds
+ * the key to refuse, or lets one change build on another, as two new items of a list do.
+ */
+function withValues(document: Document, changes: readonly Change[]): Document {
+  try {
+    const edits = refusing(changes[0], () => editsFor(document, changes));
+    if (edits.length === 0) return document;
+    const result = refusing(changes[0], () => rewrite(document, edits));
+    requireAll(result, changes);
+    return result;
+  } catch (error) {
+    const isRefusal = error instanceof ConfigError && error.code === "cannot_set";
+    if (!isRefusal || changes.length === 1) throw error;
+  }
+  const middle = changes.length >> 1;
+  const result = [changes.slice(0, middle), changes.slice(middle)].reduce(withValues, document);
+  requireAll(result, changes);
+  return result;
+}
+
+function withoutPath(document: Document, path: readonly string[]): Document {
+  const { root, syntax, file } = document;
+  const { node, trail, rest } = descend(root, path);
+  if (rest.length > 0) return document;
+  const included = leavesOf(node).find(([, { source }]) => source !== file.source);
+  if (included) throw new Unwritable(`it is written in an included file, at ${where(included[1])}`);
+  const parent = trail[trail.length - 2];
+  const kept = without(root, path);
+  if (parent.kind === "list" && (syntax.numbersItems || parent.items.length === 1)) {
+    const listPath = path.slice(0, -1);
+    const value = descend(kept, listPath).node;
+    return rewrite(document, [{ kind: "replace", path: listPath, node: parent, value }], kept);
+  }
+  const result = rewrite(document, [{ kind: "remove", path, node }], kept);
+  if (result.text === document.text) throw new Unwritable("it has no place in the file");
+  // A key may be written more than once. What YAML's `<<` gives may show again.
+  const left = descend(result.root, path);
+  return parent.kind === "list" || left.node.inherited ? result : withoutPath(result, path);
+}
+
+/** The document with the changes of one `set` or `delete`. Refuses what would not read back. */
+export function editDocument(document: Document, changes: readonly Change[]): Document {
+  const deletion = changes.find(({ value }) => !value);
+  if (!deletion) return changes.length === 0 ? document : withValues(document, changes);
+  return refusing(
+    deletion,
+    () => placesOf(document.root, deletion.key).reduce(withoutPath, document),
+  );
 }

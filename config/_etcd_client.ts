@@ -7,7 +7,7 @@ import { messageOf } from "../_internal/error.ts";
 import { withDeadline } from "../_internal/timers.ts";
 import { MAX_BYTES } from "./_files.ts";
 import { ConfigError } from "./error.ts";
-import type { EtcdTlsOptions } from "./source.ts";
+import type { EtcdTlsOptions } from "./types.ts";
 
 export interface EtcdSettings {
   /** Each with its scheme and port. */
@@ -22,6 +22,9 @@ export interface Snapshot {
   revision: bigint;
   pairs: IKeyValue[];
 }
+
+/** The keys to put, and with `undefined` those to delete. */
+export type Writes = ReadonlyMap<string, string | undefined>;
 
 type Library = typeof import("etcd3");
 
@@ -80,11 +83,10 @@ export class EtcdClient {
   readonly #anonymous = new WeakSet<object>();
   #token: string | undefined;
 
-  /** `timeout` bounds each call. */
-  constructor(library: Library, endpoint: string, settings: EtcdSettings, timeout: number) {
+  constructor(library: Library, endpoint: string, settings: EtcdSettings) {
     this.#range = rangeOf(settings.prefix);
     this.#auth = settings.auth;
-    this.#timeout = timeout;
+    this.#timeout = settings.timeout;
     const serverName = serverNameOf(endpoint, settings.tls);
     this.#etcd = new library.Etcd3({
       hosts: endpoint,
@@ -122,13 +124,18 @@ export class EtcdClient {
     });
   }
 
-  /** Puts each key, or deletes it if its value is `undefined`, all in one revision. */
-  async write(values: ReadonlyMap<string, string | undefined>): Promise<bigint> {
-    const success = Array.from(values, ([name, value]): IRequestOp => {
+  /** Makes the writes, and deletes every key below the `sections`, all in one revision. */
+  async write(values: Writes, sections: readonly string[]): Promise<bigint> {
+    const success: IRequestOp[] = sections.map((section) => ({
+      request_delete_range: rangeOf(section),
+    }));
+    for (const [name, value] of values) {
       const key = Buffer.from(name);
-      if (value === undefined) return { request_delete_range: { key } };
-      return { request_put: { key, value: Buffer.from(value) } };
-    });
+      if (value !== undefined) success.push({ request_put: { key, value: Buffer.from(value) } });
+      else if (!sections.some((section) => name.startsWith(section))) {
+        success.push({ request_delete_range: { key } });
+      }
+    }
     await this.#logIn();
     const { header } = await this.#call((options) => this.#etcd.kv.txn({ success }, options));
     return BigInt(header.revision);

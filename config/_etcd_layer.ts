@@ -1,14 +1,14 @@
 // The keys under an etcd prefix as one layer of a config.
 import { messageOf } from "../_internal/error.ts";
-import { cannotSet, firstLoss, refusing, targetOf } from "./_changes.ts";
-import type { EtcdSettings } from "./_etcd_client.ts";
+import { refusing, requireReadBack, targetOf } from "./_changes.ts";
+import type { EtcdSettings, Writes } from "./_etcd_client.ts";
 import { EtcdMirror } from "./_etcd_mirror.ts";
-import { FlatTree } from "./_flat_tree.ts";
 import type { Change, Layer, LayerContext } from "./_layer.ts";
-import { find } from "./_lookup.ts";
+import { placesOf } from "./_lookup.ts";
 import {
   childrenOf,
   descend,
+  FlatTree,
   leaf,
   leavesOf,
   type Node,
@@ -16,6 +16,7 @@ import {
   ownLeaf,
   type Table,
   table,
+  without,
 } from "./_tree.ts";
 
 const SOURCE = "etcd:";
@@ -25,6 +26,10 @@ function pairsOf(node: Node, key: string): [string, string][] {
   const children = [...childrenOf(node)];
   if (children.length === 0) return [[key, ownLeaf(node)?.text ?? ""]];
   return children.flatMap(([name, child]) => pairsOf(child, keyBelow(key, name)));
+}
+
+function removalsOf(node: Node): [string, undefined][] {
+  return leavesOf(node).map(([, { source }]) => [source.slice(SOURCE.length), undefined]);
 }
 
 function keyBelow(key: string, name: string): string {
@@ -38,7 +43,7 @@ export class EtcdLayer implements Layer {
   readonly #context: LayerContext;
   readonly #mirror: EtcdMirror;
   #isOpen = false;
-  /** The latest `set`. Each waits for the one before, since it is planned on that one's result. */
+  /** The latest change. Each waits for the one before, since it is planned on that one's result. */
   #writing: Promise<unknown> = Promise.resolve();
 
   static async open(settings: EtcdSettings, context: LayerContext): Promise<EtcdLayer> {
@@ -61,7 +66,7 @@ export class EtcdLayer implements Layer {
     this.root = this.written = table([], { source: SOURCE + settings.prefix });
   }
 
-  set(plan: () => readonly Change[]): Promise<void> {
+  change(plan: () => readonly Change[]): Promise<void> {
     const done = this.#writing.then(async () => {
       const changes = plan();
       if (changes.length > 0) await this.#mirror.write(this.#plan(changes));
@@ -101,11 +106,13 @@ export class EtcdLayer implements Layer {
     }
   }
 
-  /** The keys to put, and with `undefined` those to delete. */
-  #plan(changes: readonly Change[]): Map<string, string | undefined> {
+  #plan(changes: readonly Change[]): Writes {
     const writes = new Map<string, string | undefined>();
     for (const change of changes) {
-      const planned = refusing(change.key, () => this.#writesOf(change));
+      const planned = refusing(
+        change,
+        () => change.value ? this.#writesOf(change, change.value) : this.#removalsOf(change),
+      );
       for (const [key, value] of planned) writes.set(key, value);
     }
     const values = new Map(this.#mirror.values);
@@ -114,29 +121,40 @@ export class EtcdLayer implements Layer {
       else values.set(key, value);
     }
     const result = this.#treeOf(values);
-    const lost = changes.find(({ key, value }) =>
-      firstLoss(find(result, key), value) !== undefined
-    );
-    if (lost) throw cannotSet(lost.key, "in etcd it would not read back the same");
+    for (const change of changes) requireReadBack(result, change, "etcd");
     return writes;
   }
 
-  #writesOf(change: Change): [string, string | undefined][] {
+  #removalsOf({ key }: Change): [string, string | undefined][] {
+    return placesOf(this.written, key).flatMap((path) => {
+      const { node, trail } = descend(this.written, path);
+      // A list's later items are renumbered, and an item that loses its last key must stay.
+      const depth = trail.slice(0, -1).findLastIndex((each) => each.kind === "list");
+      const isItemLost = trail.slice(depth + 1, -1).every((each) =>
+        [...childrenOf(each)].length === 1
+      );
+      if (depth === -1 || !isItemLost) return removalsOf(node);
+      const listPath = path.slice(0, depth);
+      const rest = without(trail[depth], path.slice(depth));
+      return [...removalsOf(trail[depth]), ...pairsOf(rest, this.#keyOf(listPath))];
+    });
+  }
+
+  #keyOf(path: readonly string[]): string {
+    const [first] = this.#mirror.values.keys();
+    return (this.#prefix || (first?.startsWith("/") ? "/" : "")) + path.join("/");
+  }
+
+  #writesOf(change: Change, value: Node): [string, string | undefined][] {
     const path = targetOf(this.written, change, true);
     const { node, rest } = descend(this.written, path);
     const isReplaced = rest.length === 0;
-    const own = isReplaced && change.value.kind === "leaf" ? ownLeaf(node) : undefined;
+    const own = isReplaced && value.kind === "leaf" ? ownLeaf(node) : undefined;
     // An existing key keeps its spelling, such as a doubled or leading slash.
-    if (own) return pairsOf(change.value, own.source.slice(SOURCE.length));
+    if (own) return pairsOf(value, own.source.slice(SOURCE.length));
     const isObsolete = isReplaced
       ? node.kind !== "table"
       : node.kind === "leaf" && node.text === "";
-    const old = isObsolete ? leavesOf(node) : [];
-    const [first] = this.#mirror.values.keys();
-    const start = this.#prefix || (first?.startsWith("/") ? "/" : "");
-    return [
-      ...old.map(([, { source }]): [string, undefined] => [source.slice(SOURCE.length), undefined]),
-      ...pairsOf(change.value, start + path.join("/")),
-    ];
+    return [...isObsolete ? removalsOf(node) : [], ...pairsOf(value, this.#keyOf(path))];
   }
 }

@@ -2,13 +2,14 @@
 import type { IKeyValue, IWatchResponse } from "etcd3";
 import { messageOf } from "../_internal/error.ts";
 import { type Logger, oneLine, quote } from "../_internal/logger.ts";
-import { sleep, untilAborted, withDeadline } from "../_internal/timers.ts";
+import { after, sleep, untilAborted, withDeadline } from "../_internal/timers.ts";
 import {
   EtcdClient,
   type EtcdSettings,
   isAuthFailure,
   loadLibrary,
   type Snapshot,
+  type Writes,
 } from "./_etcd_client.ts";
 import { ConfigError, type ConfigErrorCode } from "./error.ts";
 
@@ -16,6 +17,10 @@ const FIRST_RETRY_MS = 100;
 const LAST_RETRY_MS = 1000;
 /** A frozen member or a dead link ends no stream, so only asking finds it out. */
 const PING_MS = 5000;
+/** What etcd allows in one transaction by default. */
+const MAX_OPERATIONS = 128;
+/** How a runtime with only a part of `node:http2` refuses gRPC. */
+const TOO_OLD = /not implemented|getDefaultSettings/i;
 const TOO_LARGE = /larger than max|request is too large|too many operations/i;
 
 const HINTS: Partial<Record<ConfigErrorCode, string>> = {
@@ -31,6 +36,13 @@ function codeFor(error: unknown): ConfigErrorCode {
   return TOO_LARGE.test(messageOf(error)) ? "limit_exceeded" : "unavailable";
 }
 
+/** Waits until `work` is done, but no longer than `ms`. Rejects once the signal has aborted. */
+async function waitAtMost(work: Promise<void>, ms: number, signal: AbortSignal): Promise<void> {
+  let cancel = (): void => {};
+  const elapsed = new Promise<void>((resolve) => cancel = after(ms, resolve));
+  await untilAborted(Promise.race([work, elapsed]), signal).finally(cancel);
+}
+
 export class EtcdMirror {
   /** The value of each key. */
   readonly values = new Map<string, string>();
@@ -42,6 +54,10 @@ export class EtcdMirror {
   readonly #waiting = new Set<() => void>();
   #revision: bigint | undefined;
   #client: EtcdClient | undefined;
+  /** Ends the watch on the current member, so that the next one is tried. */
+  #leave: ((reason: unknown) => void) | undefined;
+  /** Whether the changes since `#revision` are too many to replay. */
+  #isFarBehind = false;
   #attempts = 0;
   #lastError: unknown = new Error("no answer in time");
 
@@ -55,7 +71,9 @@ export class EtcdMirror {
   async start(signal?: AbortSignal): Promise<void> {
     await loadLibrary();
     try {
-      const connected = this.#connect((error) => codeFor(error) === "unavailable");
+      const connected = this.#connect((error) =>
+        codeFor(error) === "unavailable" && !TOO_OLD.test(messageOf(error))
+      );
       void this.#follow(await untilAborted(this.#inTime(connected), signal));
     } catch (error) {
       this.close();
@@ -64,17 +82,29 @@ export class EtcdMirror {
   }
 
   /** Writes keys, and waits until the local copy has them. */
-  async write(values: ReadonlyMap<string, string | undefined>): Promise<void> {
+  async write(values: Writes): Promise<void> {
     const deadline = performance.now() + this.#settings.timeout;
+    let client: EtcdClient | undefined;
     let revision: bigint;
     try {
-      const client = await this.#until(() => this.#client, deadline);
-      revision = await this.#inTime(client.write(values), deadline);
+      client = await this.#until(() => this.#client, deadline);
+      const writing = client.write(values, this.#emptiedSections(values));
+      revision = await this.#inTime(writing, deadline, () => "no answer in time");
     } catch (error) {
+      // After a timeout the library refuses calls for 5 s, and another member may be well.
+      if (client && client === this.#client && codeFor(error) === "unavailable") {
+        this.#leave?.(error);
+      }
       throw this.#failure("write to", error);
     }
+    // Deleting keys that someone else has just deleted brings no event of its own.
+    const isGone = (): boolean =>
+      [...values].every(([key, value]) => value === undefined && !this.values.has(key));
     try {
-      await this.#until(() => (this.#revision ?? 0n) >= revision || undefined, deadline);
+      await this.#until(
+        () => (this.#revision ?? 0n) >= revision || isGone() || undefined,
+        deadline,
+      );
     } catch (error) {
       if (!this.#closing.signal.aborted) {
         throw this.#failure("read back what was written to", error);
@@ -86,18 +116,44 @@ export class EtcdMirror {
     this.#closing.abort(new ConfigError("closed", "The config is closed"));
   }
 
+  /** For more deletions than etcd takes in one transaction, the section that holds just those keys. */
+  #emptiedSections(writes: Writes): string[] {
+    if (
+      writes.size <= MAX_OPERATIONS || [...writes.values()].some((value) => value !== undefined)
+    ) return [];
+    const [first, ...others] = writes.keys();
+    const common = others.reduce((start, key) => {
+      while (!`${key}/`.startsWith(start)) start = start.slice(0, -1);
+      return start;
+    }, `${first}/`);
+    const section = common.slice(0, common.lastIndexOf("/") + 1);
+    const isWhole = [...this.values.keys()].every((key) =>
+      !key.startsWith(section) || writes.has(key)
+    );
+    return isWhole && section.length > this.#settings.prefix.length ? [section] : [];
+  }
+
   #failure(action: string, cause: unknown): ConfigError {
     if (cause instanceof ConfigError) return cause;
     const code = codeFor(cause);
     const { endpoints, timeout } = this.#settings;
+    if (TOO_OLD.test(messageOf(cause))) {
+      const message = "This runtime is too old for the etcd client, which needs more of " +
+        `node:http2: upgrade it (${oneLine(messageOf(cause))})`;
+      return new ConfigError(code, message, { cause, source: "etcd" });
+    }
     const limit = code === "unavailable" ? ` within ${timeout} ms` : "";
     const hint = HINTS[code] ?? "";
     const message = `Can't ${action} etcd at ${endpoints.join(", ")}${limit}: ${messageOf(cause)}`;
     return new ConfigError(code, oneLine(message + hint), { cause, source: "etcd" });
   }
 
-  #inTime<T>(work: Promise<T>, deadline = performance.now() + this.#settings.timeout): Promise<T> {
-    const timedOut = (): Error => new Error(messageOf(this.#lastError));
+  #inTime<T>(
+    work: Promise<T>,
+    deadline = performance.now() + this.#settings.timeout,
+    reason = () => messageOf(this.#lastError),
+  ): Promise<T> {
+    const timedOut = (): Error => new Error(reason());
     const cancellable = untilAborted(work, this.#closing.signal);
     return withDeadline(cancellable, deadline - performance.now(), timedOut);
   }
@@ -123,35 +179,51 @@ export class EtcdMirror {
   async #connect(shouldRetry: (error: unknown) => boolean): Promise<EtcdClient> {
     const library = await loadLibrary();
     const { endpoints, timeout } = this.#settings;
-    const { signal } = this.#closing;
-    for (let wait = FIRST_RETRY_MS;; wait = Math.min(wait * 2, LAST_RETRY_MS)) {
-      for (let left = endpoints.length; left > 0; left--) {
-        signal.throwIfAborted();
+    const clients = new Set<EtcdClient>();
+    const done = new AbortController();
+    const outcome = new Promise<[EtcdClient, Snapshot]>((resolve, reject) => {
+      const attempt = async (): Promise<void> => {
         const endpoint = endpoints[this.#attempts++ % endpoints.length];
-        // A member that hangs must leave time for the others.
-        const client = new EtcdClient(
-          library,
-          endpoint,
-          this.#settings,
-          timeout / endpoints.length,
-        );
+        const client = new EtcdClient(library, endpoint, this.#settings);
+        clients.add(client);
         try {
-          this.#adopt(await untilAborted(this.#read(client), signal));
-          return client;
+          resolve([client, await this.#read(client)]);
+          done.abort();
         } catch (error) {
-          client.close();
-          if (signal.aborted || !shouldRetry(error)) throw error;
-          this.#lastError = error;
+          if (clients.delete(client)) client.close();
+          if (done.signal.aborted) return;
+          if (shouldRetry(error)) this.#lastError = error;
+          else reject(error);
         }
-      }
-      await sleep(wait, signal);
+      };
+      const keepTrying = async (): Promise<never> => {
+        for (let wait = FIRST_RETRY_MS;; wait = Math.min(wait * 2, LAST_RETRY_MS)) {
+          for (let left = endpoints.length; left > 0; left--) {
+            this.#closing.signal.throwIfAborted();
+            // A member that is slow keeps all of its time, while the next one is asked too.
+            await waitAtMost(attempt(), timeout / endpoints.length, done.signal);
+          }
+          await sleep(wait, done.signal);
+        }
+      };
+      keepTrying().catch(reject);
+    });
+    try {
+      const [client, snapshot] = await untilAborted(outcome, this.#closing.signal);
+      clients.delete(client);
+      this.#adopt(snapshot);
+      return client;
+    } finally {
+      done.abort();
+      for (const client of clients) client.close();
+      clients.clear();
     }
   }
 
   /** Goes back to where the copy stopped, so that the watch replays every change since. */
   async #read(client: EtcdClient): Promise<Snapshot> {
     try {
-      return await client.read(this.#revision);
+      return await client.read(this.#isFarBehind ? undefined : this.#revision);
     } catch (error) {
       // That revision was compacted away, or belongs to data that has since been replaced.
       if (/compacted|future revision/.test(messageOf(error))) return await client.read();
@@ -167,6 +239,8 @@ export class EtcdMirror {
         if (client !== first) this.#logger.info(`Reconnected to ${name}`);
         this.#lastError = await this.#watch(client);
         signal.throwIfAborted();
+        // A replay comes as one message, which would be too large at every try.
+        this.#isFarBehind = codeFor(this.#lastError) === "limit_exceeded";
         const reason = oneLine(messageOf(this.#lastError));
         this.#logger.warn(`Lost ${name}, so keeping the last values while reconnecting: ${reason}`);
         await sleep(FIRST_RETRY_MS, signal);
@@ -187,9 +261,18 @@ export class EtcdMirror {
       (events) => this.#apply(events),
       session.signal,
     );
+    const left = new Promise<never>((_, reject) => {
+      this.#leave = (reason) => {
+        this.#client = undefined;
+        reject(reason);
+      };
+    });
     this.#client = client;
     this.#wake();
-    const reason = await untilAborted(Promise.race([watching, keepPinging()]), this.#closing.signal)
+    const reason = await untilAborted(
+      Promise.race([watching, keepPinging(), left]),
+      this.#closing.signal,
+    )
       .catch((error: unknown) => error);
     this.#client = undefined;
     session.abort();

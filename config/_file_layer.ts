@@ -1,31 +1,54 @@
-// A file, or a text, as one layer of a config.
-import { messageOf } from "../_internal/error.ts";
+// A file, or a text, as one layer of a config, and how a config is saved to files.
+import { quote } from "../_internal/logger.ts";
 import { builtin } from "../_internal/runtime.ts";
-import { overwritesValue } from "./_changes.ts";
-import { type Content, type Document, editDocument, parseDocument, readText } from "./_document.ts";
+import { firstLoss, overwritesValue } from "./_changes.ts";
+import {
+  type Content,
+  type Document,
+  editDocument,
+  parseDocument,
+  parseWritten,
+} from "./_document.ts";
 import { encode, UTF8, withoutBom } from "./_encoding.ts";
 import {
   type FileName,
+  isMissing,
   MAX_BYTES,
   readBytes,
+  readText,
+  realPath,
   statOf,
   tooLarge,
+  watchFiles,
   writeAtomically,
 } from "./_files.ts";
-import type { Change, Layer, LayerContext } from "./_layer.ts";
-import type { Syntax } from "./_syntax.ts";
-import { errorAt, type Table } from "./_tree.ts";
-import { watchFiles } from "./_watch.ts";
+import { type Change, type Layer, type LayerContext, writableLayer } from "./_layer.ts";
+import { mergeAll } from "./_merge.ts";
+import { type Syntax, Unwritable } from "./_syntax.ts";
+import { errorAt, leavesOf, type Node, type Table, table } from "./_tree.ts";
+import { ConfigError } from "./error.ts";
+import { formatOfFile, loadSyntax, unknownFormat } from "./format.ts";
 
-interface FileOptions {
-  encoding?: string;
-  watch?: boolean;
+const NO_TEXT = { text: "", encoding: UTF8 };
+
+/** The changes of one `set` or `delete`. */
+interface Unsaved {
+  changes: readonly Change[];
+  /** Its keys that no later change relies on, so that a newer value makes the change needless. */
+  overwritten: Set<string>;
 }
 
-interface Unsaved {
-  change: Change;
-  /** It made no place that a later change relies on, so a newer value of its key makes it needless. */
-  isOverwrite: boolean;
+/** The text of a file, or `undefined` for an optional one that is missing. */
+function readIfThere(
+  file: FileName,
+  context: LayerContext,
+): ReturnType<typeof readText> | undefined {
+  try {
+    return readText(file, context.encoding);
+  } catch (error) {
+    if (context.isOptional && isMissing(error)) return undefined;
+    throw error;
+  }
 }
 
 /** INI, YAML and TOML are still valid when cut short, so their parsers can't tell. */
@@ -47,7 +70,6 @@ export class FileLayer implements Layer {
   /** Where the layer is saved; a text has no such place. */
   readonly file: FileName | undefined;
   readonly #context: LayerContext;
-  readonly #encoding: string | undefined;
   /** The file as it was last read or written. */
   #stored: Document;
   /** `#stored` with the unsaved changes. */
@@ -56,17 +78,21 @@ export class FileLayer implements Layer {
   #unsaved: Unsaved[] = [];
   /** The files that the last attempt read, or failed to. */
   #includes = new Set<string>();
-  #lastFailure: string | undefined;
+  /** A reload that finds the same doubtful line doesn't warn again. */
+  #lastWarning: string | undefined;
   #stopWatching: (() => void) | undefined;
 
-  static fromFile(
-    file: FileName,
-    syntax: Syntax,
-    context: LayerContext,
-    options: FileOptions = {},
-  ): FileLayer {
-    const content = { file, syntax, ...readText(file, options.encoding) };
-    return new FileLayer(content, file, context, options);
+  /** Reads a file in the format that its name or the `format` option gives. */
+  static async open(file: FileName, context: LayerContext): Promise<FileLayer> {
+    const format = context.format ?? formatOfFile(file.path);
+    if (format !== undefined) return FileLayer.fromFile(file, await loadSyntax(format), context);
+    throw unknownFormat(
+      `Can't tell the format of ${quote(file.source)}: pass the \`format\` option`,
+    );
+  }
+
+  static fromFile(file: FileName, syntax: Syntax, context: LayerContext): FileLayer {
+    return new FileLayer({ file, syntax, ...readIfThere(file, context) ?? NO_TEXT }, file, context);
   }
 
   static fromText(text: string, syntax: Syntax, context: LayerContext): FileLayer {
@@ -75,22 +101,21 @@ export class FileLayer implements Layer {
     const { Buffer } = builtin("node:buffer");
     if (Buffer.byteLength(text) > MAX_BYTES) throw tooLarge(file.source);
     const content = { file, syntax, text: withoutBom(text), encoding: UTF8 };
-    return new FileLayer(content, undefined, context, {});
+    return new FileLayer(content, undefined, context);
   }
 
   private constructor(
     content: Content,
     file: FileName | undefined,
     context: LayerContext,
-    { encoding, watch }: FileOptions,
   ) {
     this.file = file;
     this.#context = context;
-    this.#encoding = encoding;
     this.#stored = this.#document = this.#parse(content);
     this.root = context.environment.expand(this.written);
-    if (file && watch) {
-      this.#stopWatching = watchFiles(() => [file.path, ...this.#includes], () => this.#follow());
+    if (file && context.watch) {
+      const paths = (): string[] => [file.path, ...this.#includes];
+      this.#stopWatching = watchFiles(paths, context.logger, () => this.#reload());
     }
   }
 
@@ -102,16 +127,12 @@ export class FileLayer implements Layer {
     return this.#document.syntax;
   }
 
-  set(plan: () => readonly Change[]): void {
+  change(plan: () => readonly Change[]): void {
     const changes = plan();
     if (changes.length === 0) return;
-    const document = changes.reduce(editDocument, this.#document);
+    const document = editDocument(this.#document, changes);
     const root = this.#context.environment.expand(document.root);
-    const keys = new Set(changes.map(({ key }) => key));
-    this.#unsaved = [
-      ...this.#unsaved.filter(({ change, isOverwrite }) => !isOverwrite || !keys.has(change.key)),
-      ...changes.map((change) => ({ change, isOverwrite: overwritesValue(this.written, change) })),
-    ];
+    this.#remember(changes);
     this.#show(document, root);
   }
 
@@ -143,8 +164,26 @@ export class FileLayer implements Layer {
     this.#includes = new Set();
     return parseDocument(content, (file) => {
       this.#includes.add(file.path);
-      return readText(file, this.#encoding).text;
+      return readText(file, this.#context.encoding).text;
+    }, (warning) => {
+      if (warning !== this.#lastWarning) this.#context.logger.warn(warning);
+      this.#lastWarning = warning;
     });
+  }
+
+  /** Adds to the unsaved changes, and drops those that the new ones make needless. */
+  #remember(changes: readonly Change[]): void {
+    const keys = new Set(changes.map(({ key }) => key));
+    for (const unsaved of this.#unsaved) {
+      // A deletion renumbers a list, after which the same key is another value.
+      if (!changes[0].value) unsaved.overwritten.clear();
+      unsaved.changes = unsaved.changes.filter(({ key }) =>
+        !keys.has(key) || !unsaved.overwritten.has(key)
+      );
+    }
+    const overwrites = changes.filter((change) => overwritesValue(this.written, change));
+    this.#unsaved = this.#unsaved.filter((unsaved) => unsaved.changes.length > 0);
+    this.#unsaved.push({ changes, overwritten: new Set(overwrites.map(({ key }) => key)) });
   }
 
   #show(document: Document, root: Table): void {
@@ -165,31 +204,93 @@ export class FileLayer implements Layer {
 
   #reload(): void {
     const before = this.#stored;
-    const stored = this.#parse({ ...before, ...readText(before.file, this.#encoding) });
-    // Each unsaved change costs a parse to make again.
+    const found = readIfThere(before.file, this.#context);
+    const stored = this.#parse({ ...before, ...found ?? NO_TEXT });
+    // Each unsaved `set` costs a parse to make again.
     if (isSameContent(before, stored)) return;
     const texts = new Map(stored.included).set(before.file.path, stored.text);
     const oldTexts = new Map(before.included).set(before.file.path, before.text);
     for (const [path, text] of texts) {
-      const sign = signOfHalfWriting(text, oldTexts.get(path));
+      const sign = found && signOfHalfWriting(text, oldTexts.get(path));
       if (!sign) continue;
       const source = path === before.file.path ? before.file.source : path;
       throw errorAt("syntax", { source }, `the file ${sign}, so it looks half-written`);
     }
-    const document = this.#unsaved.map(({ change }) => change).reduce(editDocument, stored);
+    const document = this.#unsaved.map(({ changes }) => changes).reduce(editDocument, stored);
     const root = this.#context.environment.expand(document.root);
     this.#stored = stored;
     this.#show(document, root);
   }
+}
 
-  #follow(): void {
+export function saveInPlace(layers: readonly Layer[]): void {
+  const last = writableLayer(layers);
+  if (!(last instanceof FileLayer)) return;
+  if (!last.file) {
+    throw new ConfigError("invalid_argument", "This config came from no file: give `save` a path");
+  }
+  last.save(last.file);
+}
+
+export async function saveAs(layers: readonly Layer[], target: FileName): Promise<void> {
+  const files = layers.filter((layer) => layer instanceof FileLayer);
+  const own = layers.find(({ file }) => file && realPath(file.path) === realPath(target.path));
+  if (own && own === writableLayer(layers)) return saveInPlace(layers);
+  if (own && !own.written && statOf(target.path)) {
+    const message = `Can't save over ${quote(target.source)}: it is an optionalSource, ` +
+      "whose own values are never saved and would be lost";
+    throw new ConfigError("invalid_argument", message, { source: target.source });
+  }
+
+  const trees = layers.flatMap((layer) => layer.written ?? []);
+  const last = files.at(-1);
+  const syntax = await syntaxFor(target, last);
+  if (trees.length === 1 && last?.syntax === syntax) return last.copyTo(target);
+  const merged = mergeAll(trees);
+  const text = convert(merged?.kind === "table" ? merged : table([], target), syntax, target);
+  writeAtomically(target, new TextEncoder().encode(text), last?.file?.path);
+}
+
+/** A name that says nothing new, such as `app.bak`, keeps the format that the config has. */
+async function syntaxFor(target: FileName, from: FileLayer | undefined): Promise<Syntax> {
+  const format = formatOfFile(target.path);
+  const { extname } = builtin("node:path");
+  const sameName = from?.file && extname(from.file.path) === extname(target.path) &&
+    formatOfFile(from.file.path) === format;
+  if (from && (format === undefined || sameName)) return from.syntax;
+  if (format !== undefined) return await loadSyntax(format);
+  throw unknownFormat(`Can't tell the format of ${quote(target.source)} from its extension`);
+}
+
+function write(root: Table, syntax: Syntax, file: FileName): string {
+  const text = syntax.stringify(root);
+  const document = parseWritten({ file, syntax, text, encoding: UTF8 }, () => "");
+  const lost = firstLoss(document.root, root);
+  if (lost !== undefined) throw new Unwritable(`${quote(lost)} would not read back the same`);
+  return text;
+}
+
+/** The first key that the format refuses even by itself, since a writer's refusal names none. */
+function culprit(root: Table, syntax: Syntax): string | undefined {
+  const refuses = ([key, value]: [string, Node]): boolean => {
     try {
-      this.#reload();
-      this.#lastFailure = undefined;
-    } catch (error) {
-      const failure = `Keeping the last good config: ${messageOf(error)}`;
-      if (failure !== this.#lastFailure) this.#context.logger.error(failure);
-      this.#lastFailure = failure;
+      syntax.stringify(table([[key, value]], { source: root.source }));
+      return false;
+    } catch {
+      return true;
     }
+  };
+  return leavesOf(root).find(refuses)?.[0];
+}
+
+function convert(root: Table, syntax: Syntax, target: FileName): string {
+  try {
+    return write(root, syntax, target);
+  } catch (error) {
+    if (!(error instanceof Unwritable)) throw error;
+    const key = culprit(root, syntax);
+    const what = key === undefined ? "" : `${quote(key)} `;
+    const message = `Can't save ${what}as ${quote(target.source)}: ${error.message}`;
+    throw new ConfigError("cannot_convert", message, { key, source: target.source });
   }
 }

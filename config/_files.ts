@@ -1,9 +1,11 @@
-// Reads and writes config files. The calls are synchronous because the global config loads inside
-// a getter, and so that a `set` or a reload can never fall between the read and the write of a save.
+// Reads, writes and watches config files. The calls are synchronous because the global config loads
+// inside a getter, and so that no `set` or reload falls between the read and the write of a save.
 import type { Stats } from "node:fs";
 import { codeOf, messageOf } from "../_internal/error.ts";
-import { oneLine, quote } from "../_internal/logger.ts";
+import { type Logger, oneLine, quote } from "../_internal/logger.ts";
 import { builtin } from "../_internal/runtime.ts";
+import { unref } from "../_internal/timers.ts";
+import { decode, type Encoding } from "./_encoding.ts";
 import { errorAt } from "./_tree.ts";
 import { ConfigError } from "./error.ts";
 
@@ -50,6 +52,11 @@ function failure(action: "read" | "write", { source }: FileName, cause: unknown)
   return new ConfigError(denied ? "permission_denied" : `${action}_failed`, message, details);
 }
 
+/** Whether a file itself is missing. An error with a line is about its content, such as an include. */
+export function isMissing(error: unknown): boolean {
+  return error instanceof ConfigError && error.code === "not_found" && error.line === undefined;
+}
+
 function withFile<T>(descriptor: number, use: (descriptor: number) => T): T {
   try {
     return use(descriptor);
@@ -80,6 +87,25 @@ export function readBytes(file: FileName): Uint8Array {
   }
   if (!bytes) throw tooLarge(file.source);
   return bytes;
+}
+
+export function readText(file: FileName, encoding?: string): { text: string; encoding: Encoding } {
+  return decode(readBytes(file), file.source, encoding);
+}
+
+/** The files of a folder and its links to files, in the order of their names, without hidden ones. */
+export function filesIn(folder: FileName): FileName[] {
+  const { join } = builtin("node:path");
+  let names: string[];
+  try {
+    names = builtin("node:fs").readdirSync(folder.path);
+  } catch (cause) {
+    if (!statOf(folder.path)?.isFile()) throw failure("read", folder, cause);
+    throw errorAt("read_failed", folder, "expected a folder, found a file");
+  }
+  return names.filter((name) => !name.startsWith(".")).sort()
+    .map((name) => ({ source: join(folder.source, name), path: join(folder.path, name) }))
+    .filter(({ path }) => statOf(path)?.isFile());
 }
 
 /** The path with its links resolved, or as it is where that can't be done. */
@@ -143,4 +169,48 @@ export function writeAtomically(file: FileName, bytes: Uint8Array, model?: strin
     if (created) discard(temporary);
     throw failure("write", file, cause);
   }
+}
+
+const POLL_MS = 100;
+/** How many polls must find the files unchanged before their writer is taken to be done. */
+const QUIET_POLLS = 2;
+
+function stampOf(path: string): string {
+  const stats = statOf(path);
+  return stats ? `${stats.ino} ${stats.size} ${stats.mtimeMs} ${stats.ctimeMs}` : "missing";
+}
+
+/**
+ * Calls `reload` after each burst of changes to `paths()`, and once at the start, since a change
+ * may have come just after they were read. Logs its failures. Returns a function that stops it.
+ *
+ * It polls, because file events miss a swapped symlink further up the path, a network mount, and on
+ * some runtimes a rename over the file.
+ */
+export function watchFiles(
+  paths: () => Iterable<string>,
+  logger: Logger,
+  reload: () => void,
+): () => void {
+  let last: string | undefined;
+  let quiet = 0;
+  let lastFailure: string | undefined;
+  const settled = (): void => {
+    try {
+      reload();
+      lastFailure = undefined;
+    } catch (error) {
+      const failure = `Keeping the last good config: ${messageOf(error)}`;
+      if (failure !== lastFailure) logger.error(failure);
+      lastFailure = failure;
+    }
+  };
+  const timer = setInterval(() => {
+    const stamps = Array.from(paths(), stampOf).join("\n");
+    quiet = stamps === last ? quiet + 1 : 0;
+    last = stamps;
+    if (quiet === QUIET_POLLS) settled();
+  }, POLL_MS);
+  unref(timer);
+  return () => clearInterval(timer);
 }

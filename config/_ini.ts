@@ -1,11 +1,14 @@
 // INI as Beego reads it.
-import { FlatTree } from "./_flat_tree.ts";
 import {
   appendLines,
+  type Edit,
+  flatText,
   type Input,
   insertAt,
   lineEnd,
+  removeBlocks,
   replace,
+  type Span,
   spanOf,
   type Splice,
   type Syntax,
@@ -13,13 +16,16 @@ import {
 } from "./_syntax.ts";
 import {
   childrenOf,
-  descend,
   errorAt,
+  FlatTree,
+  type Leaf,
   leaf,
+  MAX_VALUES,
   type Node,
   OWN_VALUE,
   ownLeaf,
   type Table,
+  tooMany,
 } from "./_tree.ts";
 
 const INCLUDE = /^include\s+(?:"([^"]+)"|([^\s="]+))$/i;
@@ -82,6 +88,7 @@ function read(input: Input, tree: FlatTree): void {
       const place = { source, line, start: end - written.length, end };
       tree.put(section, name, leaf(unquote(written), place));
     }
+    if (tree.size > MAX_VALUES) throw tooMany({ source });
   }
 }
 
@@ -91,16 +98,6 @@ function parse(input: Input): Table {
   tree.makeLists((item) => item.kind === "table");
   tree.root.isDefaultSection = true;
   return tree.root;
-}
-
-/** The text of a value that fits on one line: a scalar, or a list of them. */
-function flatText(node: Node): string | undefined {
-  if (node.kind !== "list") return node.kind === "leaf" ? node.text : undefined;
-  if (!node.items.every((item) => item.kind === "leaf")) return undefined;
-  if (node.items.some((item) => item.text.includes(";"))) {
-    throw new Unwritable("INI separates the items of a list with `;`, so none can hold one");
-  }
-  return node.items.map((item) => item.text).join(";");
 }
 
 function oneLineOnly(text: string): string {
@@ -123,90 +120,160 @@ function writeHeader(path: readonly string[]): string {
 }
 
 /** One block of lines for the section, and one for each section below it. */
-function writeBlocks(section: Node, path: readonly string[]): string[] {
+function writeBlocks(section: Node, path: readonly string[], equals?: string): string[] {
   const pairs: string[] = [];
   const below: string[][] = [];
   for (const [name, child] of childrenOf(section)) {
     if (name === OWN_VALUE && path.length > 0) continue;
     const flat = flatText(child);
     const text = flat ?? ownLeaf(child)?.text;
-    if (text !== undefined) pairs.push(writePair(name, text));
-    if (flat === undefined) below.push(writeBlocks(child, [...path, name]));
+    if (text !== undefined) pairs.push(writePair(name, text, equals));
+    if (flat === undefined) below.push(writeBlocks(child, [...path, name], equals));
   }
   if (path.length > 0 && (pairs.length > 0 || below.length === 0)) pairs.unshift(writeHeader(path));
   return [...(pairs.length > 0 ? [pairs.join("\n")] : []), ...below.flat()];
 }
 
-/** Adds a pair to the last block of its section, or in a new block that overrides every include. */
-function insertPair(
-  input: Input,
-  path: readonly string[],
-  text: string,
-  included: boolean,
-): Splice {
-  const section = path.slice(0, -1);
-  const wanted = section.join(".").toLowerCase();
-  let inside = wanted === "";
-  let last: Line | undefined;
-  let overridden = false;
-  let equals = " = ";
-  let indent = "";
-  let hasStatements = false;
-  for (const line of linesOf(input)) {
-    hasStatements = true;
-    if (line.kind === "section") inside = line.path.join(".").toLowerCase() === wanted;
-    if (inside) last = line;
-    overridden = !inside && (overridden || (included && line.kind === "include"));
-    if (line.kind !== "value" || line.written === "" || (last && !inside)) continue;
-    const lead = input.text.slice(line.start, line.end - line.written.length);
-    indent = inside ? lead.slice(0, lead.length - lead.trimStart().length) : "";
-    equals = lead.trimStart().slice(line.name.length);
-  }
-  const pair = writePair(path[path.length - 1], text, equals);
-  if (last && !overridden) return insertAt(lineEnd(input.text, last.end), `\n${indent}${pair}`);
-  if (wanted !== "" || overridden) {
-    return appendLines(input.text, `${writeHeader(section)}\n${pair}`, { gap: true });
-  }
-  return hasStatements ? insertAt(0, `${pair}\n`) : appendLines(input.text, pair);
+/** Where a section's last block ends, and how the pairs there are spaced. */
+interface SectionEnd {
+  last: Line;
+  indent: string;
+  equals: string;
 }
 
-/** Removes the headers and pairs of the sections at and below `path`. */
-function removeSections(input: Input, path: readonly string[]): Splice[] {
-  const prefix = `${path.join(".")}.`.toLowerCase();
-  const removals: Splice[] = [];
-  let inside = false;
-  for (const line of linesOf(input)) {
-    if (line.kind === "section") {
-      inside = `${line.path.join(".")}.`.toLowerCase().startsWith(prefix);
+function folded(path: readonly string[]): string {
+  return path.join(".").toLowerCase();
+}
+
+class Editor {
+  readonly #text: string;
+  readonly #source: string;
+  readonly #lines: Line[];
+  readonly #blocks = new Map<string, SectionEnd>();
+  readonly #splices: Splice[] = [];
+  /** New blocks for the end of the file. */
+  readonly #appended: string[] = [];
+  #equals = " = ";
+  #lastInclude = 0;
+
+  constructor(input: Input) {
+    this.#text = input.text;
+    this.#source = input.source;
+    this.#lines = [...linesOf(input)];
+    let section = "";
+    for (const line of this.#lines) {
+      if (line.kind === "section") section = folded(line.path);
+      if (line.kind === "include") this.#lastInclude = line.line;
+      const block = this.#blocks.get(section) ?? { last: line, indent: "", equals: this.#equals };
+      this.#blocks.set(section, block);
+      block.last = line;
+      if (line.kind !== "value" || line.written === "") continue;
+      const lead = this.#text.slice(line.start, line.end - line.written.length);
+      block.indent = lead.slice(0, lead.length - lead.trimStart().length);
+      block.equals = this.#equals = lead.trimStart().slice(line.name.length);
     }
-    if (!inside || line.kind === "include") continue;
-    const end = Math.min(lineEnd(input.text, line.end) + 1, input.text.length);
-    removals.push({ start: line.start, end, text: "" });
   }
-  return removals;
-}
 
-function edit(input: Input, root: Table, path: readonly string[], value: Node): Splice[] {
-  const { node, rest } = descend(root, path);
-  const text = flatText(value);
-  const removals = rest.length === 0 && node.kind === "list" ? removeSections(input, path) : [];
-  if (text === undefined) {
-    const blocks = writeBlocks(value, path).join("\n\n");
-    if (removals.length > 0) return removals.with(0, { ...removals[0], text: `${blocks}\n` });
-    return [appendLines(input.text, blocks, { gap: true })];
+  splicesFor(edits: readonly Edit[]): Splice[] {
+    for (const edit of edits) {
+      if (edit.kind === "add") this.#add(edit.path, edit.members);
+      else if (edit.kind === "replace") this.#replace(edit.path, edit.node, edit.value);
+      else this.#remove(this.#spans(edit.path));
+    }
+    if (this.#appended.length === 0) return this.#splices;
+    const lines = this.#appended.join("\n\n");
+    return [...this.#splices, appendLines(this.#text, lines, { gap: lines.startsWith("[") })];
   }
-  const old = rest.length === 0 ? ownLeaf(node) : undefined;
-  if (old?.source !== input.source) {
-    return [insertPair(input, path, text, old !== undefined), ...removals];
+
+  #add(path: readonly string[], members: Table): void {
+    const pairs: [string, string][] = [];
+    const sections: string[][] = [];
+    for (const [name, value] of members.children) {
+      const text = flatText(value);
+      if (text === undefined) sections.push(writeBlocks(value, [...path, name], this.#equals));
+      else pairs.push([name, text]);
+    }
+    if (pairs.length > 0) this.#addPairs(path, pairs, false);
+    if (sections.length > 0) this.#appended.push(sections.flat().join("\n\n"));
   }
-  const { start, end } = spanOf(old);
-  if (start < end) return [replace(old, writeValue(text, input.text[start] === '"'))];
-  const space = input.text[start - 2] === " " ? " " : "";
-  return [{ start, end: lineEnd(input.text, end), text: space + writeValue(text) }];
+
+  /** Adds pairs to the last block of their section, or in a new block that overrides every include. */
+  #addPairs(section: readonly string[], pairs: [string, string][], isIncluded: boolean): void {
+    const block = this.#blocks.get(folded(section));
+    const isOverridden = isIncluded && this.#lastInclude > (block?.last.line ?? 0);
+    const lines = pairs.map(([name, text]) => writePair(name, text, block?.equals ?? this.#equals));
+    if (block && !isOverridden) {
+      const text = lines.map((line) => `\n${block.indent}${line}`).join("");
+      this.#splices.push(insertAt(lineEnd(this.#text, block.last.end), text));
+    } else if (section.length > 0 || isOverridden) {
+      this.#appended.push([writeHeader(section), ...lines].join("\n"));
+    } else if (this.#lines.length > 0) {
+      this.#splices.push(insertAt(0, `${lines.join("\n")}\n`));
+    } else {
+      this.#appended.push(lines.join("\n"));
+    }
+  }
+
+  #replace(path: readonly string[], node: Node, value: Node): void {
+    const text = flatText(value);
+    const old = ownLeaf(node);
+    const obsolete = node.kind === "list" ? this.#spans(path) : [];
+    if (text === undefined) {
+      const blocks = writeBlocks(value, path).join("\n\n");
+      const first = obsolete.shift();
+      if (first) this.#splices.push({ ...first, text: blocks });
+      else this.#appended.push(blocks);
+    } else if (old?.source !== this.#source) {
+      this.#addPairs(path.slice(0, -1), [[path[path.length - 1], text]], old !== undefined);
+    } else {
+      this.#splices.push(this.#overwrite(old, text));
+    }
+    this.#remove(obsolete);
+  }
+
+  #overwrite(old: Leaf, text: string): Splice {
+    const { start, end } = spanOf(old);
+    if (start < end) return replace(old, writeValue(text, this.#text[start] === '"'));
+    const space = this.#text[start - 2] === " " ? " " : "";
+    return { start, end: lineEnd(this.#text, end), text: space + writeValue(text) };
+  }
+
+  #remove(spans: readonly Span[]): void {
+    for (const splice of removeBlocks(this.#text, spans)) this.#splices.push(splice);
+  }
+
+  /** The lines of the pairs at `path`, and of the sections at and below it, without includes. */
+  #spans(path: readonly string[]): Span[] {
+    const isOwnValue = path.at(-1) === OWN_VALUE;
+    const key = isOwnValue ? path.slice(0, -1) : path;
+    const [parent, name, prefix] = [
+      folded(key.slice(0, -1)),
+      folded(key.slice(-1)),
+      `${folded(key)}.`,
+    ];
+    const spans: Span[] = [];
+    let section = "";
+    let open: Span | undefined;
+    for (const line of this.#lines) {
+      if (line.kind === "section") section = folded(line.path);
+      const isInside = !isOwnValue && line.kind !== "include" && `${section}.`.startsWith(prefix);
+      const isPair = line.kind === "value" && section === parent && folded([line.name]) === name;
+      if (isInside && open && line.kind === "value") open.end = line.end;
+      else if (isInside || isPair) spans.push(open = { start: line.start, end: line.end });
+      else open = undefined;
+    }
+    return spans;
+  }
 }
 
 function stringify(root: Table): string {
   return writeBlocks(root, []).map((block) => `${block}\n`).join("\n");
 }
 
-export const ini: Syntax = { ownValues: true, parse, edit, stringify };
+export const ini: Syntax = {
+  ownValues: true,
+  numbersItems: true,
+  parse,
+  edit: (input, _, edits) => new Editor(input).splicesFor(edits),
+  stringify,
+};

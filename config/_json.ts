@@ -2,19 +2,22 @@
 //
 // jsonc-parser is held at a preview of version 4, its first with an ES module as its entry. The UMD
 // entry of version 3 can't find its own files inside a bundle made by Bun or esbuild.
-import { printParseErrorCode, visit } from "jsonc-parser";
+import { parseTree, printParseErrorCode, visit } from "jsonc-parser";
 import {
   appendInline,
   appendLines,
   doubleQuoted,
+  type Edit,
   indentAt,
   type Input,
   insertAt,
   lastWritten,
   lineFinder,
   numeral,
+  removeInline,
   replace,
   requireTable,
+  resultOf,
   spanOf,
   type Splice,
   type Syntax,
@@ -22,12 +25,12 @@ import {
 } from "./_syntax.ts";
 import {
   childrenOf,
-  descend,
   errorAt,
   leaf,
   type List,
   list,
   MAX_DEPTH,
+  MAX_VALUES,
   narrow,
   type Node,
   type Place,
@@ -35,22 +38,25 @@ import {
   type Table,
   table,
   tooDeep,
-  withValue,
+  tooMany,
 } from "./_tree.ts";
 
 const INDENT = "  ";
+const GAP = /(?:\s|\/\/.*|\/\*[^]*?\*\/)*/y;
 const LEADING_COMMA = /^(?:\s|\/\/.*\n|\/\*(?:[^*]|\*(?!\/))*\*\/)*,/;
 
 function parse({ text, source }: Input): Table {
   const lineAt = lineFinder(text);
   const open: (Table | List)[] = [];
   let root: Node | undefined;
+  let count = 0;
   let key = { name: "", offset: 0 };
 
   const placeAt = (start: number, end?: number): Place => {
     return { source, line: lineAt(open.at(-1)?.kind === "table" ? key.offset : start), start, end };
   };
   const add = (node: Node): void => {
+    if (count++ > MAX_VALUES) throw tooMany({ source });
     const parent = open.at(-1);
     if (!parent) root = node;
     else if (parent.kind === "list") parent.items.push(node);
@@ -117,32 +123,56 @@ function writeMember(
   return parent.kind === "list" ? text : `${doubleQuoted(name)}: ${text}`;
 }
 
-function appendMember(text: string, parent: Node, member: [string, Node]): Splice[] {
+function appendMembers(text: string, parent: Node, members: [string, Node][]): Splice[] {
   const { start, end } = spanOf(parent);
   const last = lastWritten(parent);
   const afterLast = last?.end ?? start + 1;
   const tail = text.slice(afterLast, end - 1);
-  if (!tail.includes("\n")) return [appendInline(parent, writeMember(parent, member))];
+  if (!tail.includes("\n")) {
+    return [appendInline(parent, members.map((member) => writeMember(parent, member)))];
+  }
 
-  // The new line goes after any comment on the last member, and copies its trailing comma.
+  // The new lines go after any comment on the last member, and copy its trailing comma.
   const outer = indentAt(text, end - 1);
   const indent = last ? indentAt(text, afterLast) : outer + INDENT;
-  const written = writeMember(parent, member, indent, indent.slice(outer.length) || INDENT);
-  const hasComma = LEADING_COMMA.test(tail);
-  const line = insertAt(afterLast + tail.trimEnd().length, `\n${indent}${written}`);
-  if (hasComma) return [{ ...line, text: `${line.text},` }];
-  return last ? [insertAt(afterLast, ","), line] : [line];
+  const step = indent.slice(outer.length) || INDENT;
+  const written = members.map((member) =>
+    `\n${indent}${writeMember(parent, member, indent, step)}`
+  );
+  const lines = insertAt(afterLast + tail.trimEnd().length, written.join(","));
+  if (LEADING_COMMA.test(tail)) return [{ ...lines, text: `${lines.text},` }];
+  return last ? [insertAt(afterLast, ","), lines] : [lines];
 }
 
-function edit({ text }: Input, root: Table, path: readonly string[], value: Node): Splice[] {
-  if (root.start === undefined) return [appendLines(text, write(withValue(root, path, value), ""))];
-  const { node, rest } = descend(root, path);
-  if (rest.length > 0 && node.kind !== "leaf") {
-    return appendMember(text, node, [rest[0], withValue(undefined, rest.slice(1), value)]);
+/** Works on the parser's own tree, which has the keys' offsets and every duplicate of a key. */
+function removeMember(text: string, path: readonly string[]): Splice[] {
+  let value = parseTree(text, [], { allowTrailingComma: true });
+  let splices: Splice[] = [];
+  for (const name of path) {
+    const members = value?.children ?? [];
+    const isList = value?.type === "array";
+    const index = isList
+      ? Number(name)
+      : members.findLastIndex(({ children }) => children?.[0].value === name);
+    const [previous, member] = [members[index - 1], members[index]];
+    const span = { start: member.offset, end: member.offset + member.length };
+    splices = removeInline(text, span, previous && previous.offset + previous.length, GAP);
+    value = isList ? member : member.children?.[1];
   }
-  const { start, end } = spanOf(node);
-  const indent = text.slice(start, end).includes("\n") ? indentAt(text, start) : undefined;
-  return [replace(node, write(withValue(undefined, rest, value), indent))];
+  return splices;
+}
+
+function edit({ text }: Input, root: Table, edits: readonly Edit[]): Splice[] {
+  return edits.flatMap((edit) => {
+    if (edit.kind === "remove") return removeMember(text, edit.path);
+    if (root.start === undefined) return appendLines(text, write(resultOf(edit), ""));
+    if (edit.kind === "add" && edit.node.kind !== "leaf") {
+      return appendMembers(text, edit.node, [...edit.members.children]);
+    }
+    const { start, end } = spanOf(edit.node);
+    const indent = text.slice(start, end).includes("\n") ? indentAt(text, start) : undefined;
+    return replace(edit.node, write(resultOf(edit), indent));
+  });
 }
 
 export const json: Syntax = { parse, edit, stringify: (root) => `${write(root, "")}\n` };

@@ -1,36 +1,67 @@
 // What a source gives to the config that it is part of.
 import type { Logger } from "../_internal/logger.ts";
 import type { Environment } from "./_environment.ts";
+import type { FileName } from "./_files.ts";
 import type { Node, Table } from "./_tree.ts";
+import type { ConfigError } from "./error.ts";
+import type { LoadConfigOptions } from "./types.ts";
 
-/** One value to set. */
+/** One value to set or delete. */
 export interface Change {
   key: string;
   /** The parts of the key. They matter where the key is new, since a name may hold dots. */
   names: readonly string[];
-  /** A leaf, a list or an empty section, as it is to be written. */
-  value: Node;
+  /** How many of the last names must match in case too, as `no_proxy` must beside `NO_PROXY`. */
+  exact?: number;
+  /** A leaf, a list or an empty section, as it is to be written; `undefined` deletes the key. */
+  value: Node | undefined;
 }
+
+/** Hears of an override that doesn't fit the keys below it. It may throw the problem. */
+export type Report = (problem: ConfigError) => void;
 
 export interface Layer {
   /** The values, with `${…}` expanded. */
-  readonly root: Table;
+  root: Table;
   /** The values as written. A layer whose values must never be saved has none. */
   readonly written?: Table;
-  /** Makes all of the changes, or none. It calls `plan` once every earlier `set` is done. */
-  set?(plan: () => readonly Change[]): void | Promise<void>;
+  /** The file that it was read from. */
+  readonly file?: FileName;
+  /** Takes the place of `root` in a layer that spells its keys as the layers below it do. */
+  over?(lower: Node | undefined, report: Report): Node;
+  /** Makes all of the changes, or none. It calls `plan` once every earlier change is done. */
+  change?(plan: () => readonly Change[]): void | Promise<void>;
   close?(): void;
 }
 
-export interface LayerContext {
+export interface LayerContext
+  extends Pick<LoadConfigOptions, "format" | "encoding" | "watch" | "signal"> {
   environment: Environment;
   logger: Logger;
-  signal?: AbortSignal;
+  /** Whether a file or folder that is missing counts as empty. */
+  isOptional?: boolean;
   /** To be called once `root` has been replaced. */
   changed(): void;
 }
 
-/** The layer that `set` writes to. */
+/** The key of the function that opens a source. Its closure keeps any password out of sight. */
+export const OPEN = Symbol("open");
+
+type Opener = (context: LayerContext) => Layer | Promise<Layer>;
+
+export function sourceOf<Kind extends string>(kind: Kind, open: Opener): { readonly kind: Kind } {
+  return Object.freeze(Object.defineProperty({ kind }, OPEN, { value: open }));
+}
+
+export function isOpenable<T>(source: T): source is T & { kind: string; [OPEN]: Opener } {
+  return typeof source === "object" && source !== null && OPEN in source;
+}
+
+/** The layer that `set` and `delete` write to. */
 export function writableLayer(layers: readonly Layer[]): Layer | undefined {
-  return layers.findLast((layer) => layer.set);
+  return layers.findLast((layer) => layer.change);
+}
+
+export function closeLayers(layers: readonly Layer[]): void {
+  for (const layer of layers) layer.close?.();
 }

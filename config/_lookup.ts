@@ -29,15 +29,17 @@ interface Names {
 }
 
 interface Search {
-  best?: Hit;
+  /** The nodes that are written under the key. */
+  hits: Hit[];
   /** What names with dots hold below the key: `host` for `db.host`, when the key is `db`. */
-  below: [string, Node][];
+  below: { name: string; node: Node; path: string[] }[];
 }
 
 const namesByTable = new WeakMap<Table, Names>();
 
+/** The parts of a key. A part whose dots can't be separators, such as `./util`, stays whole. */
 export function splitKey(key: string): string[] {
-  return key.split(SEPARATOR);
+  return key.split("::").flatMap((part) => /^\.|\.\.|\.$/.test(part) ? part : part.split("."));
 }
 
 export function append<T>(groups: Map<string, T[]>, key: string, item: T): void {
@@ -96,7 +98,7 @@ function search(from: Hit, key: string, state: Search, gather: boolean): void {
   const { node } = from;
   const visit = (hit: Hit, rest: string | undefined): void => {
     if (rest !== undefined) search(hit, rest, state, gather);
-    else if (!state.best || hit.slack < state.best.slack) state.best = hit;
+    else state.hits.push(hit);
   };
   for (const [name, rest] of cuts(key)) {
     const spellings = node.kind === "table" ? spellingsOf(node, name) : [name];
@@ -111,7 +113,12 @@ function search(from: Hit, key: string, state: Search, gather: boolean): void {
   const prefix = key.replaceAll("::", ".");
   for (const name of dottedNames(node, prefix)) {
     const child = node.children.get(name);
-    if (child) state.below.push([name.slice(prefix.length + 1), child]);
+    if (!child) continue;
+    state.below.push({
+      name: name.slice(prefix.length + 1),
+      node: child,
+      path: [...from.path, name],
+    });
   }
 }
 
@@ -122,11 +129,12 @@ export function single(node: Node): Node {
 
 function searchFrom(root: Node, key: string, gather: boolean): Search {
   const start = { node: root, path: [], slack: 0 };
-  if (key === "") return { best: start, below: [] };
-  const state: Search = { below: [] };
+  if (key === "") return { hits: [start], below: [] };
+  const state: Search = { hits: [], below: [] };
   search(start, key, state, gather);
   const bare = withoutDefaultSection(root, key);
-  if (!state.best && bare !== key) search(start, bare, state, gather);
+  if (state.hits.length === 0 && bare !== key) search(start, bare, state, gather);
+  state.hits.sort((a, b) => a.slack - b.slack);
   return state;
 }
 
@@ -137,18 +145,36 @@ export function withoutDefaultSection(root: Node, key: string): string {
 
 /** The node that is written under `key`. An exact match wins over one that ignores case. */
 export function locate(root: Node, key: string): Hit | undefined {
-  return searchFrom(root, key, false).best;
+  return searchFrom(root, key, false).hits.at(0);
 }
 
 /** What `key` reads as: its node, and any names that continue it with a dot. */
 export function find(root: Node | undefined, key: string): Node | undefined {
   if (!root) return undefined;
-  const { best, below } = searchFrom(root, key, true);
-  if (below.length === 0 || best?.node.kind === "list") return best?.node;
+  const found = searchFrom(root, key, true);
+  const best = found.hits.at(0);
+  if (found.below.length === 0 || best?.node.kind === "list") return best?.node;
+  const below = found.below.map(({ name, node }): [string, Node] => [name, node]);
   const section = table(below, originOf(best?.node ?? below[0][1]));
   if (best?.node.kind === "leaf") section.children.set(OWN_VALUE, best.node);
   if (best?.node.kind === "table") section.children = new Map([...below, ...best.node.children]);
   return section;
+}
+
+/** Every place where `key`, or a key below it, is written. `NO_PROXY` is no place of `no_proxy`. */
+export function placesOf(root: Node, key: string): string[][] {
+  const { hits, below } = searchFrom(root, key, true);
+  const same = hits.filter(({ path }) => path.join(".") === hits[0].path.join("."));
+  return [...same, ...below].map(({ path }) => path);
+}
+
+/** The parts of a key: the names of the longest start of it that `root` has, and then the rest. */
+export function namesIn(root: Node, key: string): { known: string[]; rest: string } {
+  for (const [start, rest = ""] of cuts(key)) {
+    const hit = start === "" ? undefined : locate(root, start);
+    if (hit && (rest !== "" || start === key)) return { known: hit.path, rest };
+  }
+  return { known: [], rest: key };
 }
 
 /** Where a value for `key`, whose parts are `names`, belongs in a tree that may not have it yet. */

@@ -42,3 +42,19 @@ Deno.test("__proto__ is an ordinary key", async () => {
     assert.equal({}.polluted, undefined);
   }
 });
+
+Deno.test("a new key can go under a name such as ./util", async () => {
+  const cfg = await json({ exports: { "./util": { a: 1 }, ".": {} } });
+  await cfg.set("exports../util.b", 2);
+  await cfg.set("exports::./util::c", 3);
+  await cfg.sub("exports").sub("./util").set("d", 4);
+  await cfg.set("exports::.::a", 1);
+  await cfg.set("exports::./new.js::a", 1);
+  await cfg.set("exports", { "../up": { a: 1 } });
+  assert.deepEqual(cfg.raw("exports"), {
+    "./util": { a: 1, b: 2, c: 3, d: 4 },
+    ".": { a: 1 },
+    "./new.js": { a: 1 },
+    "../up": { a: 1 },
+  });
+});

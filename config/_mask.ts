@@ -86,11 +86,12 @@ export function maskInside(text: string): string {
   return masked + text.slice(copied);
 }
 
-export function maskedText(key: string, { text, env, template, partOf }: Leaf): string {
+export function maskedText(key: string, value: Leaf): string {
+  const { text, env, template = "", partOf } = value;
   if (text === "") return text;
-  // The default in `${DB_PASSWORD||…}` is a password too.
-  const variable = template?.match(/^\$\{(\w+)\|\|/)?.[1] ?? "";
-  const isSecret = env !== undefined || isSecretName(key) || isSecretName(variable) ||
+  // The default in `${DB_PASSWORD:-…}` is a password too.
+  const variables = Array.from(template.matchAll(/\$\{\s*([\w.]+)/g), ([, name]) => name);
+  const isSecret = value.isSecret || env !== undefined || [key, ...variables].some(isSecretName) ||
     (partOf !== undefined && maskInside(partOf) !== partOf);
   return isSecret ? MASK : maskInside(text);
 }

@@ -27,7 +27,7 @@ export function withProfile(root: Node, name: string): Node {
   return mergeTables(root, { ...root, children: new Map(keys) });
 }
 
-function merge(lower: Node | undefined, upper: Node): Node {
+export function merge(lower: Node | undefined, upper: Node): Node {
   if (lower && upper.kind === "leaf" && upper.yields) return lower;
   if (lower?.kind === "table") {
     if (upper.kind === "table") return mergeTables(lower, upper);

@@ -23,3 +23,10 @@ Deno.test("an empty value in a profile also leaves an earlier source's in force"
   const cfg = await loadConfig([dir.join("a.yaml"), dir.join("b.yaml")], { profile: "prod" });
   assert.deepEqual([cfg.string("host"), cfg.raw("l")], ["main", []]);
 });
+
+Deno.test("set refuses an empty value that a profile would not read back", async () => {
+  const prod = (await parseConfig("host = main", "ini")).profile("prod");
+  await assert.rejects(prod.set("host", ""), { code: "cannot_set", message: /<text>:1/ });
+  await prod.set("other", "");
+  assert.equal(prod.string("other"), "");
+});

@@ -1,7 +1,6 @@
 // Reads one key of a view, and says what is wrong when that fails.
 import { quote } from "../_internal/logger.ts";
 import { type Conversion, isEmpty, mismatch } from "./_convert.ts";
-import { nearestKey } from "./_suggest.ts";
 import { leavesOf, type Node, originOf, OWN_VALUE, ownLeaf, toPlain, where } from "./_tree.ts";
 import { type Converted, sectionOf, type View } from "./_view.ts";
 import { ConfigError } from "./error.ts";
@@ -9,7 +8,7 @@ import type { ConfigExplanation } from "./types.ts";
 
 function missing(view: View, key: string): ConfigError {
   const fullKey = view.fullKey(key);
-  const sources = view.store.sources.layers.map(({ root }) => where({ source: root.source }));
+  const sources = view.state.sources.layers.map(({ root }) => where({ source: root.source }));
   const nearest = nearestKey(view.root, key);
   const hint = nearest === undefined ? "" : `. Did you mean ${quote(view.fullKey(nearest))}?`;
   const message = `The key ${quote(fullKey)} is missing from ${sources.join(", ")}${hint}`;
@@ -51,7 +50,7 @@ export function read<T>(
   }
   const error = malformed(view.fullKey(key), node, conversion.expected);
   if (fallback === undefined) throw error;
-  view.store.warnOnce(`${error.message}; using the fallback`);
+  view.state.warnOnce(`${error.message}; using the fallback`);
   return fallback;
 }
 
@@ -69,4 +68,43 @@ export function textsOf(view: View, key: string): Record<string, string> {
 export function explanationOf(node: Node): ConfigExplanation {
   const env = node.kind === "leaf" ? node.env : undefined;
   return { value: toPlain(node), ...originOf(node), ...(env !== undefined && { env }) };
+}
+
+const LONGEST_KEY = 200;
+
+/** The edit distance, or something above `limit` once it is sure to exceed that. */
+function distance(a: string, b: string, limit: number): number {
+  if (Math.abs(a.length - b.length) > limit) return Infinity;
+  let row = Array.from({ length: b.length + 1 }, (_, index) => index);
+  for (let i = 0; i < a.length; i++) {
+    const next = [i + 1];
+    for (let j = 0; j < b.length; j++) {
+      next.push(Math.min(next[j] + 1, row[j + 1] + 1, row[j] + (a[i] === b[j] ? 0 : 1)));
+    }
+    if (Math.min(...next) > limit) return Infinity;
+    row = next;
+  }
+  return row[b.length];
+}
+
+function lastName(key: string): string {
+  return key.slice(key.lastIndexOf(".") + 1);
+}
+
+/** The key that is spelled most like `key`, or else one with the same name in another section. */
+export function nearestKey(root: Node, key: string): string | undefined {
+  if (key.length > LONGEST_KEY) return undefined;
+  const wanted = key.replaceAll("::", ".").toLowerCase();
+  const depth = wanted.split(".").length;
+  const leaves = leavesOf(root).map(([name]) => name);
+  const sections = leaves.map((name) => name.split(".", depth).join("."));
+  let limit = Math.max(2, Math.floor(wanted.length / 3));
+  let nearest: string | undefined;
+  for (const candidate of new Set([...leaves, ...sections])) {
+    const edits = distance(wanted, candidate.toLowerCase(), limit);
+    if (edits > limit) continue;
+    nearest = candidate;
+    limit = edits - 1;
+  }
+  return nearest ?? leaves.find((name) => lastName(name).toLowerCase() === lastName(wanted));
 }

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { parseConfig } from "./mod.ts";
-import { assertEdit } from "./testdata/helpers.ts";
+import { assertEdit, runScript } from "./testdata/helpers.ts";
 
 Deno.test("TOML's values keep their type, and dates stay text", async () => {
   const cfg = await parseConfig(
@@ -79,4 +79,40 @@ Deno.test("a long TOML string reads like a short one", async () => {
     ),
     { seed: 1, numRuns: 60 },
   );
+});
+
+Deno.test("a TOML table or key is defined only once, however far apart", async () => {
+  const far = `#${"x".repeat(17_000)}\nfar = 1\n`;
+  const twice = [
+    "[a]\n[a]",
+    "[a]\n[[a]]",
+    "[[a]]\n[a]",
+    "a = []\n[[a]]",
+    "a = {}\n[a.b]",
+    "a.b = 1\n[a]",
+    "[a.b]\n[a]\nb.c = 1",
+    "[a.b.c]\n[a]\nb.d = 1\n[a.b]",
+    `a = 1\n${far}a = 2`,
+    `a = {}\n${far}a.b = 2`,
+  ];
+  for (const text of twice) {
+    await assert.rejects(parseConfig(text, "toml"), {
+      code: "syntax",
+      line: text.split("\n").length,
+    });
+  }
+  const cfg = await parseConfig(
+    `a.b = 1\n${far}a.c = 2\n[a.d.e]\n[a.d]\n[[l]]\n[l.t]\n[[l]]\n[l.t]`,
+    "toml",
+  );
+  assert.deepEqual(cfg.toObject(), {
+    a: { b: 1, c: 2, d: { e: {} } },
+    far: 1,
+    l: [{ t: {} }, { t: {} }],
+  });
+});
+
+Deno.test("TOML is read in little memory", async () => {
+  const flags = ["--v8-flags=--max-old-space-size=64"];
+  assert.equal(await runScript("large_toml.ts", flags), "49999\n");
 });

@@ -4,6 +4,8 @@ import { ConfigError, type ConfigErrorCode } from "./error.ts";
 import type { ConfigObject, ConfigValue } from "./types.ts";
 
 export const MAX_DEPTH = 100;
+/** The values and sections of one file. So many fit into a heap of 512 MB. */
+export const MAX_VALUES = 1_000_000;
 
 /** The child that holds a section's own value, as with `db = x` beside `[db]`. */
 export const OWN_VALUE = "#text";
@@ -19,6 +21,8 @@ export interface Place extends Origin {
   /** Where the value is written in its source, for the formats that edit by offset. */
   start?: number;
   end?: number;
+  /** Where its key, or the dash before it, is written in YAML and TOML. */
+  keyStart?: number;
   /** An XML element, which is also a list of one. */
   repeatable?: boolean;
   /** A YAML alias, whose children are written at its anchor. */
@@ -36,6 +40,12 @@ export interface Leaf extends Place {
   env?: string;
   /** The text before `${…}` was expanded. */
   template?: string;
+  /** Who gave a value that is never saved: its name for messages, and its layer. */
+  supplier?: { name: string; layer: object };
+  /** Masked whatever its name. */
+  isSecret?: boolean;
+  /** What it is as a list, if it is a JSON list in a variable or a flag that was repeated. */
+  items?: Node[];
   /** An empty value of a profile, which hides no value that it is laid over. */
   yields?: boolean;
   /** The text that this list item was split from. */
@@ -54,6 +64,16 @@ export interface Table extends Place {
   children: Map<string, Node>;
   /** The root of an INI file, which also answers to `default`. */
   isDefaultSection?: boolean;
+  /** In the root of a TOML file, its blocks in the order written. */
+  blocks?: Block[];
+}
+
+/** A TOML `[header]` with its pairs, or the pairs before the first header. */
+export interface Block {
+  path: string[];
+  start: number;
+  /** The end of its last pair or of its header; 0 for an empty top level. */
+  end: number;
 }
 
 export type Node = Leaf | List | Table;
@@ -85,6 +105,11 @@ export function errorAt(code: ConfigErrorCode, origin: Origin, problem: string):
 
 export function tooDeep(origin: Origin): ConfigError {
   return errorAt("limit_exceeded", origin, `nested more than ${MAX_DEPTH} levels deep`);
+}
+
+export function tooMany(origin: Origin, limit = MAX_VALUES): ConfigError {
+  const problem = `more than the limit of ${limit.toLocaleString("en")} keys, items and sections`;
+  return errorAt("limit_exceeded", origin, `${problem}: split the file into several sources`);
 }
 
 /** An integer as a number where that is exact. */
@@ -142,12 +167,28 @@ export function descend(
 export function withValue(node: Node | undefined, path: readonly string[], value: Node): Node {
   if (path.length === 0) return value;
   const [name, ...rest] = path;
-  const child = withValue(node && childOf(node, name), rest, value);
-  if (node?.kind === "list") {
-    return list(node.items.toSpliced(Number(name), 1, child), originOf(node));
-  }
-  const siblings = node?.kind === "table" ? node.children : [];
-  return table([...siblings, [name, child]], originOf(node ?? value));
+  return withMembers(node ?? table([], originOf(value)), [[
+    name,
+    withValue(node && childOf(node, name), rest, value),
+  ]]);
+}
+
+/** A copy of a section or list with `members` put in. A leaf gives way to a section. */
+export function withMembers(node: Node, members: Iterable<[string, Node]>): Node {
+  if (node.kind !== "list") return table([...childrenOf(node), ...members], originOf(node));
+  const items = [...node.items];
+  for (const [index, item] of members) items.splice(Number(index), 1, item);
+  return list(items, originOf(node));
+}
+
+/** A copy of `root` without the node at `path`. Later items of a list move up. */
+export function without(root: Node, path: readonly string[]): Node {
+  const { node: parent } = descend(root, path.slice(0, -1));
+  const others = [...childrenOf(parent)].filter(([name]) => name !== path.at(-1));
+  const rest = parent.kind === "list"
+    ? list(others.map(([, item]) => item), originOf(parent))
+    : table(others, originOf(parent));
+  return withValue(root, path.slice(0, -1), rest);
 }
 
 /** A copy in which `change` has replaced each leaf. Untouched branches are shared. */
@@ -203,4 +244,120 @@ export function sameValue(a: Node | undefined, b: Node | undefined): boolean {
   if (a?.kind !== "table" || b?.kind !== "table") return false;
   return a.children.size === b.children.size &&
     [...a.children].every(([name, child]) => sameValue(child, b.children.get(name)));
+}
+
+/** A parser's aliases share objects, so a small text can describe a huge tree. */
+export const MAX_REPEATED_VALUES = 1_000_000;
+
+export function tooRepetitive(origin: Origin): Error {
+  return errorAt("limit_exceeded", origin, "its aliases expand to more than a million values");
+}
+
+/** Makes a tree of plain JavaScript values. */
+export function fromPlain(root: unknown, origin: Origin): Node {
+  const done = new Map<object, { node: Node; size: number }>();
+  let total = 0;
+  let repeated = 0;
+
+  function convert(value: unknown, depth: number): Node {
+    total++;
+    if (value === null || value === undefined) return leaf(null, origin);
+    if (typeof value === "bigint") return leaf(narrow(value), origin);
+    if (typeof value === "string" || typeof value === "number" || typeof value === "boolean") {
+      return leaf(value, origin);
+    }
+    if (typeof value !== "object") {
+      throw errorAt("invalid_value", origin, `a ${typeof value} is not a config value`);
+    }
+    const known = done.get(value);
+    if (known) {
+      total += known.size;
+      repeated += known.size;
+      if (repeated > MAX_REPEATED_VALUES) throw tooRepetitive(origin);
+      return known.node;
+    }
+    if (depth > MAX_DEPTH) throw tooDeep(origin);
+    const before = total;
+    const node = convertObject(value, depth + 1);
+    done.set(value, { node, size: total - before });
+    return node;
+  }
+
+  function convertObject(value: object, depth: number): Node {
+    if (value instanceof Date) return { ...leaf(value.toJSON(), origin), date: value };
+    if (value instanceof URL) return leaf(value.href, origin);
+    if (Array.isArray(value) || value instanceof Set) {
+      return list(Array.from(value, (item) => convert(item, depth)), origin);
+    }
+    const entries: [unknown, unknown][] = value instanceof Map ? [...value] : Object.entries(value);
+    const defined = entries.filter(([, child]) => child !== undefined);
+    return table(defined.map(([name, child]) => [String(name), convert(child, depth)]), origin);
+  }
+
+  return convert(root, 1);
+}
+
+/** Builds a tree for a source that gives each value its whole path, as INI and etcd do. */
+export class FlatTree {
+  readonly root: Table;
+  /** How many sections and values were added. */
+  size = 0;
+  /** When names ignore case, the first spelling of each name in each section. */
+  readonly #spellings: Map<Table, Map<string, string>> | undefined;
+
+  constructor(source: string, { ignoreCase = false } = {}) {
+    this.root = table([], { source });
+    this.#spellings = ignoreCase ? new Map() : undefined;
+  }
+
+  /** Finds or makes a section. A value of the same name becomes the section's own value. */
+  section(path: readonly string[], origin: Origin): Table {
+    if (path.length >= MAX_DEPTH) throw tooDeep(origin);
+    let parent = this.root;
+    for (const part of path) {
+      const name = this.#spelling(parent, part);
+      let child = parent.children.get(name);
+      if (child?.kind !== "table") {
+        child = table(child ? [[OWN_VALUE, child]] : [], originOf(origin));
+        parent.children.set(name, child);
+        this.size++;
+      }
+      parent = child;
+    }
+    return parent;
+  }
+
+  /** Sets a value, in place of any earlier one. */
+  put(section: Table, name: string, value: Node): void {
+    this.size++;
+    const spelling = this.#spelling(section, name);
+    const existing = section.children.get(spelling);
+    if (existing?.kind === "table") existing.children.set(OWN_VALUE, value);
+    else section.children.set(spelling, value);
+  }
+
+  /** Sets the value at a path that has at least one name. */
+  putAt(path: readonly string[], value: Node): void {
+    this.put(this.section(path.slice(0, -1), value), path[path.length - 1], value);
+  }
+
+  /** Turns each section whose keys are 0, 1, 2 and so on into a list, if `accepts` its items. */
+  makeLists(accepts: (item: Node) => boolean, section: Table = this.root): void {
+    for (const [name, child] of section.children) {
+      if (child.kind !== "table") continue;
+      this.makeLists(accepts, child);
+      const items = numberedItems(child);
+      if (items?.every(accepts)) section.children.set(name, list(items, originOf(child)));
+    }
+  }
+
+  #spelling(section: Table, name: string): string {
+    if (!this.#spellings) return name;
+    let names = this.#spellings.get(section);
+    if (!names) this.#spellings.set(section, names = new Map());
+    const lower = name.toLowerCase();
+    const first = names.get(lower);
+    if (first === undefined) names.set(lower, name);
+    return first ?? name;
+  }
 }

@@ -1,12 +1,148 @@
-// What one `Config` sees of its store: the whole of it, a section, or a profile.
-import { planChanges, valueToSet, withWholeLists } from "./_changes.ts";
-import type { Conversion } from "./_convert.ts";
-import { type Change, writableLayer } from "./_layer.ts";
+// The state of a config, and what one `Config` sees of it: the whole, a section, or a profile.
+import { messageOf } from "../_internal/error.ts";
+import { type Logger, oneLine, quote } from "../_internal/logger.ts";
+import { cannot, changeOf, pathOf, planSet, valueToSet, withWholeLists } from "./_changes.ts";
+import { type Conversion, isEmpty } from "./_convert.ts";
+import type { Environment } from "./_environment.ts";
+import { type Change, closeLayers, type Layer, type Report, writableLayer } from "./_layer.ts";
 import { find, splitKey, withoutDefaultSection } from "./_lookup.ts";
 import { mergeAll, withProfile } from "./_merge.ts";
-import type { Store } from "./_store.ts";
-import { joinKey, type Node, table } from "./_tree.ts";
+import {
+  isIndex,
+  joinKey,
+  type Leaf,
+  type Node,
+  ownLeaf,
+  sameValue,
+  table,
+  toPlain,
+  where,
+} from "./_tree.ts";
 import { ConfigError } from "./error.ts";
+import type { ConfigValue } from "./types.ts";
+
+/** The opened sources of a config, the last of which wins. */
+export interface Sources {
+  layers: readonly Layer[];
+  environment: Environment;
+  logger: Logger;
+  profile?: string;
+}
+
+export type Listener = (
+  value: ConfigValue | undefined,
+  previous: ConfigValue | undefined,
+) => unknown;
+
+interface Subscription {
+  key: string;
+  read(): Node | undefined;
+  listener: Listener;
+  last: Node | undefined;
+}
+
+/** The tree of each layer, with the profiles laid over it in turn. */
+export function treesOf(
+  layers: readonly Layer[],
+  profiles: readonly string[],
+  report: Report,
+): Node[] {
+  const trees: Node[] = [];
+  for (const layer of layers) {
+    // A profile applies within each source, so that a later source wins over an earlier `[prod]`.
+    trees.push(profiles.reduce(withProfile, layer.over?.(mergeAll(trees), report) ?? layer.root));
+  }
+  return trees;
+}
+
+/** What a config shares with its `sub` and `profile` views. */
+export class SharedState {
+  /** Rises with every change, so that views know when to drop what they have cached. */
+  version = 0;
+  closed = false;
+  #sources: Sources | undefined;
+  readonly #open: () => Sources;
+  readonly #subscriptions = new Set<Subscription>();
+  readonly #warnings = new Set<string>();
+  #notifying = false;
+  /** The latest result of `trees`, which every new `sub` asks for again. */
+  #trees: { key: string; trees: readonly Node[] } | undefined;
+
+  /** `open` is called at the first use, unless `replace` came before it. */
+  constructor(open: () => Sources) {
+    this.#open = open;
+  }
+
+  get sources(): Sources {
+    return this.#sources ??= this.#open();
+  }
+
+  trees(profiles: readonly string[]): readonly Node[] {
+    const key = JSON.stringify([this.version, profiles]);
+    if (this.#trees?.key !== key) {
+      // What would have stopped the loading can't stop a running program's reads.
+      const report: Report = ({ message }) => this.warnOnce(message);
+      this.#trees = { key, trees: treesOf(this.sources.layers, profiles, report) };
+    }
+    return this.#trees.trees;
+  }
+
+  replace(sources: Sources): void {
+    closeLayers(this.#sources?.layers ?? []);
+    this.#sources = sources;
+    this.closed = false;
+    this.changed();
+  }
+
+  changed(): void {
+    this.version++;
+    // A listener's own `set` is announced in the next round, so that all hear changes in order.
+    if (this.#notifying) return;
+    this.#notifying = true;
+    try {
+      for (let announced = -1; announced !== this.version;) {
+        announced = this.version;
+        const round = Array.from(this.#subscriptions, (each) => ({ each, node: each.read() }));
+        for (const { each, node } of round) this.#notify(each, node);
+      }
+    } finally {
+      this.#notifying = false;
+    }
+  }
+
+  subscribe(key: string, read: () => Node | undefined, listener: Listener): () => void {
+    const subscription = { key, read, listener, last: read() };
+    this.#subscriptions.add(subscription);
+    return () => void this.#subscriptions.delete(subscription);
+  }
+
+  warnOnce(message: string): void {
+    if (this.#warnings.has(message)) return;
+    this.#warnings.add(message);
+    this.sources.logger.warn(message);
+  }
+
+  close(): void {
+    this.closed = true;
+    this.#subscriptions.clear();
+    closeLayers(this.#sources?.layers ?? []);
+  }
+
+  #notify(subscription: Subscription, node: Node | undefined): void {
+    const { key, listener, last } = subscription;
+    subscription.last = node;
+    if (!this.#subscriptions.has(subscription) || sameValue(last, node)) return;
+    const report = (error: unknown): void => {
+      const message = `A listener for ${quote(key)} failed: ${oneLine(messageOf(error))}`;
+      this.sources.logger.error(message, error);
+    };
+    try {
+      Promise.resolve(listener(node && toPlain(node), last && toPlain(last))).catch(report);
+    } catch (error) {
+      report(error);
+    }
+  }
+}
 
 /** Bounds the memory of a program that reads keys which its users choose. */
 const MAX_CACHED_KEYS = 10_000;
@@ -26,7 +162,7 @@ export interface Converted<T> {
 }
 
 export class View {
-  readonly store: Store;
+  readonly state: SharedState;
   /** The key of the view's root, for messages and masking. */
   readonly prefix: string;
   readonly #steps: readonly Step[];
@@ -34,18 +170,18 @@ export class View {
   #root: Node | undefined;
   readonly #slots = new Map<string, Slot>();
 
-  constructor(store: Store, steps: readonly Step[] = []) {
-    this.store = store;
+  constructor(state: SharedState, steps: readonly Step[] = []) {
+    this.state = state;
     this.#steps = steps;
     this.prefix = steps.reduce((key, step) => "sub" in step ? joinKey(key, step.sub) : key, "");
   }
 
   narrowed(step: Step): View {
-    return new View(this.store, [...this.#steps, step]);
+    return new View(this.state, [...this.#steps, step]);
   }
 
   get root(): Node {
-    if (this.#version !== this.store.version) this.#refresh();
+    if (this.#version !== this.state.version) this.#refresh();
     return this.#root ?? NOTHING;
   }
 
@@ -54,7 +190,7 @@ export class View {
   }
 
   slot(key: string): Slot {
-    if (this.#version !== this.store.version) this.#refresh();
+    if (this.#version !== this.state.version) this.#refresh();
     let slot = this.#slots.get(key);
     if (!slot) {
       if (this.#slots.size >= MAX_CACHED_KEYS) this.#slots.clear();
@@ -70,39 +206,79 @@ export class View {
   }
 
   async set(key: string, input: unknown): Promise<void> {
-    if (this.store.closed) throw new ConfigError("closed", "The config is closed", { key });
-    const { layers, environment } = this.store.sources;
-    const target = writableLayer(layers);
-    const isOwn = (list: Change): boolean => {
-      return find(target?.root, this.#toSource(list).key)?.kind === "list";
-    };
+    const { layers, environment } = this.state.sources;
+    const above = layers.slice(layers.findLastIndex((layer) => layer.change) + 1);
+    const overrides = ({ supplier }: Leaf): boolean =>
+      above.some((layer) => layer === supplier?.layer);
     const value = valueToSet(key, input);
-    await target?.set?.(() => {
-      const changes = planChanges(this.root, key, value, environment);
-      return withWholeLists(this.root, changes, isOwn).map((change) => this.#toSource(change));
+    await this.#change(key, () => {
+      const { root } = this;
+      const changes = planSet({ root, environment, overrides }, changeOf(root, key, value));
+      for (const change of changes) this.#requireEmptyToShow(change);
+      return changes;
     });
+  }
+
+  async delete(key: string): Promise<void> {
+    await this.#change(key, () => {
+      const change = changeOf(this.root, key, undefined);
+      return this.find(change.key) ? [change] : [];
+    });
+  }
+
+  async #change(key: string, plan: () => Change[]): Promise<void> {
+    if (this.state.closed) throw new ConfigError("closed", "The config is closed", { key });
+    const target = writableLayer(this.state.sources.layers);
+    const written = (change: Change): Node | undefined =>
+      find(target?.root, this.#toSource(change).key);
+    await target?.change?.(() => {
+      const changes = withWholeLists(this.root, plan(), (list) => written(list)?.kind === "list");
+      const elsewhere = changes.find((change) => !change.value && !written(change));
+      if (!elsewhere) return changes.map((change) => this.#toSource(change));
+      const node = this.find(elsewhere.key) ?? NOTHING;
+      const origin = ownLeaf(node)?.supplier?.name ?? where(node);
+      throw cannot(
+        elsewhere,
+        `it comes from ${origin}, not from where \`set\` and \`delete\` write`,
+      );
+    });
+  }
+
+  /** Refuses an empty value under a profile, if the top level's would be read in its place. */
+  #requireEmptyToShow(change: Change): void {
+    if (change.value?.kind !== "leaf" || change.value.text !== "") return;
+    if (!this.#allSteps().some((step) => "profile" in step)) return;
+    const top = find(mergeAll(this.state.trees([])), this.fullKey(change.key));
+    const isInList = pathOf(this.root, change).some(isIndex);
+    if (!top || isEmpty(top) || isInList) return;
+    throw cannot(change, `an empty value in a profile doesn't hide the one at ${where(top)}`);
   }
 
   /** A change to this view as a change to the sources. Under a profile it goes to that section. */
   #toSource(change: Change): Change {
-    return this.#allSteps().reduceRight(({ key, names, value }, step) => {
+    return this.#allSteps().reduceRight((inner, step) => {
       const parent = "sub" in step ? step.sub : step.profile;
-      if (parent === "") return { key, names, value };
-      return { key: joinKey(parent, key, "::"), names: [...splitKey(parent), ...names], value };
+      if (parent === "") return inner;
+      const names = [...splitKey(parent), ...inner.names];
+      return { ...inner, key: joinKey(parent, inner.key, "::"), names };
     }, change);
   }
 
   #allSteps(): readonly Step[] {
-    const { profile } = this.store.sources;
+    const { profile } = this.state.sources;
     return profile ? [{ profile }, ...this.#steps] : this.#steps;
   }
 
   #refresh(): void {
-    let layers: Node[] = this.store.sources.layers.map((layer) => layer.root);
-    const steps = this.#allSteps();
+    const steps = [...this.#allSteps()];
+    const profiles: string[] = [];
+    for (let step = steps[0]; step && "profile" in step; step = steps[0]) {
+      profiles.push(step.profile);
+      steps.shift();
+    }
+    let layers = this.state.trees(profiles);
     const lastProfile = steps.findLastIndex((step) => "profile" in step);
     steps.forEach((step, index) => {
-      // A profile applies within each source, so that a later source wins over an earlier `[prod]`.
       if ("profile" in step) {
         layers = layers.map((layer) => withProfile(layer, step.profile));
         return;
@@ -112,7 +288,7 @@ export class View {
     });
     this.#root = mergeAll(layers);
     this.#slots.clear();
-    this.#version = this.store.version;
+    this.#version = this.state.version;
   }
 }
 

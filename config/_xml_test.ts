@@ -36,8 +36,8 @@ Deno.test("a single XML element is also a list of one", async () => {
   assert.deepEqual(cfg.raw("servers"), [{ host: "a", port: "1" }, { host: "b" }]);
 });
 
-Deno.test("XML needs the root <config>, and expands no declared entity", async () => {
-  await assert.rejects(xml("\n<settings/>"), { line: 2, message: /<config>, not <settings>/ });
+Deno.test("XML may have any root element, and expands no declared entity", async () => {
+  await assertEdit("xml", "<app><a>1</a></app>", { a: 2, b: 3 }, "<app><a>2</a><b>3</b></app>");
   for (const entity of ['SYSTEM "sample.ini"', '"inline"']) {
     const text = `<!DOCTYPE config [<!ENTITY x ${entity}>]>\n<config><a>&x;</a></config>`;
     await assert.rejects(xml(text), { code: "syntax", line: 2, message: /entity/ });

@@ -3,20 +3,36 @@ import {
   appendInline,
   appendLines,
   doubleQuoted,
+  type Edit,
   type Input,
   insertAt,
+  lastWritten,
   lineEnd,
   lineStart,
   numeral,
+  removeInline,
+  removeLines,
   replace,
+  resultOf,
   spanOf,
   type Splice,
+  startsLine,
   type Syntax,
+  Unwritable,
 } from "./_syntax.ts";
-import { childOf, childrenOf, type Leaf, type Node, type Table, withValue } from "./_tree.ts";
-import { parseYaml } from "./_yaml_reader.ts";
+import {
+  childOf,
+  childrenOf,
+  descend,
+  type Leaf,
+  type Node,
+  type Table,
+  withValue,
+} from "./_tree.ts";
+import { BLANKS_AND_COMMENTS, parseYaml } from "./_yaml_reader.ts";
 
 const INDENT = "  ";
+const BLANK_LINES = /(?:\n(?:[ \t]+$|[ \t]*(?=\n)))*/y;
 const PLAIN = /^[\p{L}_/](?:[\p{L}\p{N}_./@ -]*[\p{L}\p{N}_./@-])?$/u;
 /** Words that YAML 1.2, or an older reader of the same file, takes for something else. */
 const RESERVED = /^(?:null|true|false|y|n|yes|no|on|off)$/i;
@@ -70,14 +86,31 @@ function columnOf(text: string, node: Node): string {
   return " ".repeat(start - lineStart(text, start));
 }
 
-function appendMember(text: string, parent: Node, member: [string, Node]): Splice {
-  if (!isBlock(text, parent)) return appendInline(parent, flowMember(parent, member));
+/** The end of a node's last line, which for a `|` or `>` text may be a blank one. */
+function blockEnd(text: string, node: Node): number {
+  let last = node;
+  while (isBlock(text, last)) {
+    const child = lastWritten(last);
+    if (!child) break;
+    last = child;
+  }
+  const end = lineEnd(text, spanOf(node).end);
+  const header = /^[|>]\d?\+?/.exec(text.slice(last.start, last.end))?.[0];
+  if (header === undefined) return end;
+  BLANK_LINES.lastIndex = end;
+  const blanks = BLANK_LINES.exec(text)?.[0] ?? "";
+  // With `+`, every blank line is part of the text. Otherwise one that has spaces may be.
+  if (header.endsWith("+")) return end + blanks.length;
+  return end + Math.max(blanks.lastIndexOf(" "), blanks.lastIndexOf("\t")) + 1;
+}
+
+function appendMembers(text: string, parent: Node, members: [string, Node][]): Splice {
+  if (!isBlock(text, parent)) {
+    return appendInline(parent, members.map((member) => flowMember(parent, member)));
+  }
   const indent = columnOf(text, parent);
-  let end = lineEnd(text, spanOf(parent).end);
-  // The blank lines after a `|+` text are part of it.
-  const keepsBlankLines = /[|>]\d?\+/.test(text.slice(parent.start, end));
-  while (keepsBlankLines && text.startsWith("\n\n", end)) end++;
-  return insertAt(end, `\n${indent}${blockMember(parent, member, indent)}`);
+  const lines = members.map((member) => `\n${indent}${blockMember(parent, member, indent)}`);
+  return insertAt(blockEnd(text, parent), lines.join(""));
 }
 
 /** A text in the quotes that the old one had, where it can be. */
@@ -103,22 +136,60 @@ function replaceValue(text: string, old: Node, value: Node): Splice {
   return replace(old, requote(value, text[start]) + (header?.[1] ?? ""));
 }
 
-function editNode(text: string, node: Node, path: readonly string[], value: Node): Splice {
-  if (path.length === 0 || node.kind === "leaf" || (node.alias && node.kind === "list")) {
-    return replaceValue(text, node, withValue(node, path, value));
+/** Makes an edit at `path` below `node`, or as near to it as the text has a place of its own. */
+function editNode(
+  text: string,
+  node: Node,
+  path: readonly string[],
+  edit: Edit & { kind: "replace" | "add" },
+): Splice {
+  const child = path.length > 0 ? childOf(node, path[0]) : undefined;
+  if (child && !child.inherited && !node.alias) return editNode(text, child, path.slice(1), edit);
+  if (
+    node.kind === "leaf" || (node.alias && node.kind === "list") ||
+    (!child && edit.kind === "replace")
+  ) {
+    return replaceValue(text, node, withValue(node, path, resultOf(edit)));
   }
-  const [name, ...rest] = path;
-  const child = childOf(node, name);
-  if (child && !child.inherited && !node.alias) return editNode(text, child, rest, value);
   // What comes from an anchor is overridden here, so that the anchor's other users keep theirs.
-  const member: [string, Node] = [name, withValue(child, rest, value)];
-  if (!node.alias) return appendMember(text, node, member);
-  return replace(node, `{<<: ${text.slice(node.start, node.end)}, ${flowMember(node, member)}}`);
+  const members: [string, Node][] = !child && edit.kind === "add"
+    ? [...edit.members.children]
+    : [[path[0], withValue(child, path.slice(1), resultOf(edit))]];
+  if (!node.alias) return appendMembers(text, node, members);
+  const written = members.map((member) => flowMember(node, member)).join(", ");
+  return replace(node, `{<<: ${text.slice(node.start, node.end)}, ${written}}`);
 }
 
-function edit({ text }: Input, root: Table, path: readonly string[], value: Node): Splice[] {
-  if (root.start !== undefined) return [editNode(text, root, path, value)];
-  return [appendLines(text, writeBlock(withValue(root, path, value), ""))];
+function removeMember(text: string, root: Table, path: readonly string[]): Splice[] {
+  const { node, trail } = descend(root, path);
+  if (trail.some((each) => each.inherited || (each.alias && each !== node))) {
+    throw new Unwritable("it comes from an anchor; delete it there, or set it here");
+  }
+  const parent = trail[trail.length - 2];
+  const span = { start: node.keyStart ?? 0, end: spanOf(node).end };
+  if (!isBlock(text, parent)) {
+    const previous = [...childrenOf(parent)].map(([, { end = 0 }]) => end)
+      .filter((end) => end > spanOf(parent).start && end <= span.start);
+    return removeInline(text, span, previous.at(-1), BLANKS_AND_COMMENTS);
+  }
+  const end = blockEnd(text, node);
+  if (parent !== root && parent.kind === "table" && parent.children.size === 1) {
+    // The section stays, as `{}`, and on the line of its key unless a comment is in the way.
+    const before = text.slice(0, span.start).trimEnd().length;
+    const isFree = !text.slice(lineStart(text, before), before).includes("#");
+    return [isFree ? { start: before, end, text: " {}" } : { start: span.start, end, text: "{}" }];
+  }
+  if (startsLine(text, span.start)) return [removeLines(text, span.start, end)];
+  // After the dash of a list's item, the next member moves up.
+  return [{ start: span.start, end: text.length - text.slice(end).trimStart().length, text: "" }];
+}
+
+function edit({ text }: Input, root: Table, edits: readonly Edit[]): Splice[] {
+  return edits.flatMap((edit) => {
+    if (edit.kind === "remove") return removeMember(text, root, edit.path);
+    if (root.start === undefined) return appendLines(text, writeBlock(resultOf(edit), ""));
+    return editNode(text, root, edit.path, edit);
+  });
 }
 
 export const yaml: Syntax = {

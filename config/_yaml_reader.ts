@@ -8,17 +8,21 @@ import {
   getScalarValue,
   type MappingEvent,
   NOT_RESOLVED,
+  parseEvents,
   SCALAR_STYLE,
   type ScalarEvent,
   type SequenceEvent,
+  YAMLException,
 } from "js-yaml";
-import { MAX_REPEATED_VALUES, tooRepetitive } from "./_plain.ts";
-import { type Input, lineFinder, requireTable } from "./_syntax.ts";
+import { countBelow, exceeds, type Input, lineFinder, requireTable } from "./_syntax.ts";
 import {
   errorAt,
   type Leaf,
   leaf,
   list,
+  MAX_DEPTH,
+  MAX_REPEATED_VALUES,
+  MAX_VALUES,
   narrow,
   type Node,
   type Origin,
@@ -26,10 +30,62 @@ import {
   type Scalar,
   type Table,
   table,
+  tooDeep,
+  tooMany,
+  tooRepetitive,
 } from "./_tree.ts";
-import { eventsOf } from "./_yaml_events.ts";
 
-const BLANKS_AND_COMMENTS = /(?:\s+|#.*)*/y;
+const LEADING_BRACKET = /^ *(?=[\]}])/gm;
+const OFFSET_FIELD = /(?:^start|Start|End)$/;
+
+function parse(text: string): Event[] {
+  // The parser counts scalars as a level too, and the exact limit is checked on the tree.
+  return parseEvents(text, { maxDepth: MAX_DEPTH + 2 });
+}
+
+/**
+ * People put the `]` or `}` that ends a value in the column of its key. Go's parser allows that and
+ * js-yaml doesn't, so this indents such lines and gives the offsets as they are in `text`.
+ */
+function parseWithIndentedBrackets(text: string): Event[] {
+  const added: number[] = [];
+  const indented = text.replace(LEADING_BRACKET, (indent: string, offset: number) => {
+    added.push(offset + added.length);
+    return ` ${indent}`;
+  });
+  return parse(indented).map((event) => {
+    const offsets = Object.entries(event)
+      .filter(([field, value]) => OFFSET_FIELD.test(field) && typeof value === "number")
+      .map(([field, offset]) => [field, offset - countBelow(added, offset)]);
+    return Object.assign(event, Object.fromEntries(offsets));
+  });
+}
+
+function parseLeniently(text: string): Event[] {
+  try {
+    return parse(text);
+  } catch (error) {
+    if (!(error instanceof YAMLException) || error.reason !== "deficient indentation") throw error;
+    return parseWithIndentedBrackets(text);
+  }
+}
+
+function eventsOf({ text, source }: Input): Event[] {
+  // The events of far too many values would fill the heap before the reader could count them.
+  if (exceeds(text, /[,[{]|[-:?]\s/g, 2 * MAX_VALUES)) throw tooMany({ source });
+  try {
+    return parseLeniently(text);
+  } catch (error) {
+    if (!(error instanceof YAMLException)) throw error;
+    const origin = { source, line: (error.mark?.line ?? 0) + 1 };
+    if (error.reason.includes("maxDepth")) throw tooDeep(origin);
+    // The parser's message quotes the file, and its reason a tag, which may be a password: `!a!b`.
+    const [reason] = error.reason.split(/: | "/, 1);
+    throw errorAt("syntax", origin, `not valid YAML: ${reason}`);
+  }
+}
+
+export const BLANKS_AND_COMMENTS = /(?:\s+|#.*)*/y;
 const TYPED_TAG = /^!!(?:int|float|bool|null)$/;
 const NEUTRAL_TAG = /^!(?:!(?:str|binary|timestamp|map|seq|set|omap|pairs|merge))?$/;
 const INTEGER = /^(?:[+-]?\d+|0x[\da-f]+|0o[0-7]+)$/i;
@@ -51,6 +107,7 @@ class Reader {
   #next = 0;
   /** The end of the last thing read. Events give no offset for an empty value or a bracket. */
   #cursor = 0;
+  #members = 0;
   #size = 0;
   #repeated = 0;
 
@@ -178,11 +235,19 @@ class Reader {
     return node;
   }
 
+  #member(node: Node, keyStart: number): Node {
+    if (++this.#members > MAX_VALUES) throw tooMany({ source: this.#source });
+    node.keyStart = keyStart;
+    return node;
+  }
+
   #items(isFlow: boolean): Node[] {
     const items: Node[] = [];
     while (this.#hasMore()) {
-      this.#skip(isFlow ? "," : "-");
-      items.push(this.#node());
+      if (isFlow) this.#skip(",");
+      const keyStart = this.#nextToken();
+      if (!isFlow) this.#skip("-");
+      items.push(this.#member(this.#node(), keyStart));
     }
     return items;
   }
@@ -191,6 +256,8 @@ class Reader {
     const mapping = table([], place);
     const own = new Set<string>();
     while (this.#hasMore()) {
+      this.#skip(",");
+      const keyStart = this.#nextToken();
       const key = this.#node();
       if (key.kind !== "leaf") throw errorAt("syntax", key, "a key must be a single value");
       this.#skip(":");
@@ -207,7 +274,7 @@ class Reader {
       if (own.has(name)) throw errorAt("syntax", key, "not valid YAML: the key is a duplicate");
       own.add(name);
       value.line = key.line;
-      mapping.children.set(name, value);
+      mapping.children.set(name, this.#member(value, keyStart));
     }
     return mapping;
   }

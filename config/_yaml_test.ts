@@ -87,3 +87,10 @@ Deno.test("a closing bracket may stand in its key's column", async () => {
   assert.deepEqual((await yaml(text)).toObject(), { a: [1], t: "{\n}\n", b: { c: { d: 2 } } });
   await assertEdit("yaml", text, { "b.c.d": 3, e: 4 }, `${text.replace("2", "3")}e: 4\n`);
 });
+
+Deno.test("a new key leaves the blank lines of a block text before it", async () => {
+  for (const block of ["|\n  x\n   \n", "|+\n  x\n  \n\n", ">+\n  x\n \n", "|2-\n   x\n\n    \n"]) {
+    await assertEdit("yaml", `a: ${block}`, { b: 1 }, `a: ${block}b: 1\n`);
+    await assertEdit("yaml", `a:\n- ${block}c: 1\n`, { "a.1": 1 }, `a:\n- ${block}- 1\nc: 1\n`);
+  }
+});

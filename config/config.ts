@@ -1,15 +1,14 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
+import * as conversions from "./_convert.ts";
 import { type Duration, DURATION_HINT, toMilliseconds } from "../_internal/duration.ts";
 import { quote } from "../_internal/logger.ts";
-import * as conversions from "./_convert.ts";
 import { decodeByExample, decodeBySchema } from "./_decode.ts";
+import { saveAs, saveInPlace } from "./_file_layer.ts";
 import { fileName } from "./_files.ts";
 import { maskedTree } from "./_mask.ts";
 import { explanationOf, read, required, textsOf } from "./_read.ts";
-import { saveAs, saveInPlace } from "./_save.ts";
-import type { Store } from "./_store.ts";
 import { leavesOf, ownLeaf, toPlain, toPlainObject } from "./_tree.ts";
-import { sectionOf, View } from "./_view.ts";
+import { sectionOf, type SharedState, View } from "./_view.ts";
 import { ConfigError } from "./error.ts";
 import type {
   ConfigEntry,
@@ -26,8 +25,8 @@ import type {
  */
 type StandardSchema<Output> = StandardSchemaV1<unknown, Output>;
 
-/** Makes the `Config` of a store. Users get theirs from `loadConfig`. */
-export let configOf: (store: Store) => Config;
+/** The key of the static method that makes a `Config`. Users get theirs from `loadConfig`. */
+export const CREATE: unique symbol = Symbol("create");
 
 /**
  * The values of one or more sources, from `loadConfig` or `parseConfig`. Reads are synchronous.
@@ -50,13 +49,17 @@ export class Config {
   readonly #view: View;
 
   static {
-    configOf = (store) => new Config(new View(store));
     // Deno, Node and Bun all print an object through this method.
     Object.defineProperty(this.prototype, Symbol.for("nodejs.util.inspect.custom"), {
       value(this: Config): string {
         return this.toString();
       },
     });
+  }
+
+  /** @internal */
+  static [CREATE](state: SharedState): Config {
+    return new Config(new View(state));
   }
 
   private constructor(view: View) {
@@ -154,7 +157,7 @@ export class Config {
     return decodeByExample(node, fullKey, shape);
   }
 
-  /** The value with the file and line, variable or etcd key that it came from. */
+  /** The value with the file and line, variable, flag or etcd key that it came from. */
   explain(key: string): ConfigExplanation {
     const node = required(this.#view, key);
     return explanationOf(ownLeaf(node) ?? node);
@@ -171,19 +174,28 @@ export class Config {
 
   /**
    * Sets a value in the last source that can be written: in etcd at once, and in a file at the next
-   * `save`. An object sets its keys and leaves the section's others. Rejects, and changes nothing,
-   * if the value would not read back the same.
+   * `save`. An object sets its keys and leaves the section's others; with the key `""`, those of
+   * the top level. Rejects, and changes nothing, if the value would not read back the same.
    */
   async set(key: string, value: ConfigInput): Promise<void> {
     await this.#view.set(key, value);
   }
 
   /**
-   * Writes what was set into the config's file, atomically, and leaves the rest of its text alone.
-   * With a `path`, writes the whole config there, in the format of that extension.
+   * Removes a value, a section or an item of a list from the source that `set` writes to, after
+   * which an earlier source's value may show. A missing key is left alone. Rejects, and changes
+   * nothing, if the key is only in another source.
+   */
+  async delete(key: string): Promise<void> {
+    await this.#view.delete(key);
+  }
+
+  /**
+   * Writes what was set or deleted into the config's file, atomically, and leaves the rest of its
+   * text alone. With a `path`, writes the whole config there, in the format of that extension.
    */
   async save(path?: string | URL): Promise<void> {
-    const { layers } = this.#view.store.sources;
+    const { layers } = this.#view.state.sources;
     if (path === undefined) saveInPlace(layers);
     else await saveAs(layers, fileName(path));
   }
@@ -197,12 +209,12 @@ export class Config {
     listener: (value: ConfigValue | undefined, previous: ConfigValue | undefined) => unknown,
   ): () => void {
     const view = this.#view;
-    return view.store.subscribe(view.fullKey(key), () => view.find(key), listener);
+    return view.state.subscribe(view.fullKey(key), () => view.find(key), listener);
   }
 
   /** Stops following files and etcd, for this config and all its views. Reads keep working. */
   close(): Promise<void> {
-    this.#view.store.close();
+    this.#view.state.close();
     return Promise.resolve();
   }
 

@@ -197,6 +197,44 @@ const suite = {
     assert.equal(again.string("servers.0.host"), "one");
   },
 
+  async "what is deleted is gone after a reload"({ cfg, reload }) {
+    const expected = cfg.section("");
+    const heard = [];
+    cfg.onChange("name", (value) => heard.push(value));
+    for (const key of ["NAME", "db::pool", "servers.0", "hosts", "nothing", "db.nothing"]) {
+      await cfg.delete(key);
+    }
+    await cfg.sub("db").delete("host");
+    await cfg.profile("prod").delete("httpport");
+    await assert.rejects(cfg.profile("prod").delete("ratio"), { code: "cannot_set" });
+    await assert.rejects(cfg.delete(""), { code: "cannot_set" });
+    for (const each of [cfg, await reload()]) {
+      for (const key of ["name", "db.pool", "db.host", "servers.1", "hosts", "prod.httpport"]) {
+        assert.equal(each.has(key), false, key);
+      }
+      assert.equal(each.string("servers.0.host"), "two");
+      assert.equal(each.profile("prod").int("httpport"), 8080);
+      const kept = Object.entries(each.section("")).filter(([key]) => !key.startsWith("servers"));
+      assert.equal(kept.length, 14);
+      for (const [key, text] of kept) assert.equal(text, expected[key]);
+    }
+    assert.deepEqual(heard, [undefined]);
+  },
+
+  async "names that differ only in case are both set, or refused"({ cfg, reload, format }) {
+    await cfg.set("vars.no_proxy", "old");
+    const vars = { no_proxy: "low", NO_PROXY: "high" };
+    if (format === "ini") {
+      await assert.rejects(cfg.set("vars", vars), { code: "cannot_set" });
+      return assert.deepEqual(cfg.raw("vars"), { no_proxy: "old" });
+    }
+    await cfg.set("", { vars, fresh: vars });
+    const again = await reload();
+    assert.deepEqual([again.raw("vars"), again.raw("fresh")], [vars, vars]);
+    await cfg.delete("vars.NO_PROXY");
+    assert.deepEqual(cfg.raw("vars"), { no_proxy: "low" });
+  },
+
   async "a long value is read and kept"({ cfg, reload }) {
     const long = 'é\\"x'.repeat(50_000);
     await cfg.set("name", long);
@@ -292,7 +330,7 @@ for (const format of FORMATS) {
       const logger = recordingLogger();
       await using cfg = await loadConfig(path, { env, logger });
       const reload = () => cfg.save().then(() => loadConfig(path, { env }));
-      await test({ cfg, logger, reload, placeOf: (_, line) => `${path}:${line}` });
+      await test({ cfg, logger, reload, format, placeOf: (_, line) => `${path}:${line}` });
     });
   }
 }

@@ -1,7 +1,7 @@
 import { type Duration, DURATION_HINT, toMilliseconds } from "../_internal/duration.ts";
-import { externalSource } from "./_open.ts";
+import { sourceOf } from "./_layer.ts";
 import { ConfigError } from "./error.ts";
-import type { EtcdTlsOptions, ExternalSource } from "./source.ts";
+import type { EtcdTlsOptions, ExternalSource } from "./types.ts";
 
 const DEFAULT_TIMEOUT_MS = 5000;
 const NANOSECONDS_PER_MS = 1e6;
@@ -106,7 +106,7 @@ export function etcdSource(
     timeout,
     tls,
   };
-  return externalSource("etcd", async (context) => {
+  return sourceOf("etcd", async (context) => {
     const { EtcdLayer } = await import("./_etcd_layer.ts");
     return await EtcdLayer.open(settings, context);
   });

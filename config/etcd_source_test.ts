@@ -133,6 +133,31 @@ testWith(["etcd"], "etcd as a source", async (t) => {
     },
   );
 
+  await t.step("missed changes that are too large to replay are read anew", async () => {
+    await using relay = await startRelay(server.port);
+    await using cfg = await open("/large/", {}, [relay.url]);
+    relay.cut();
+    for (let n = 0; n < 18; n++) await etcd.put("/large/a").value(`${n}`.padEnd(1_000_000));
+    relay.mend();
+    await eventually(() => cfg.int("a", 0) === 17);
+    await cfg.set("a", 18);
+    assert.equal(cfg.int("a"), 18);
+  });
+
+  await t.step("delete takes a section of any size, and renumbers a list", async () => {
+    await using cfg = await open("/delete/");
+    const keys = (from) =>
+      Object.fromEntries(Array.from({ length: 100 }, (_, n) => [`k${from + n}`, n]));
+    for (const from of [0, 100]) await cfg.set("big", keys(from));
+    await cfg.set("", { big2: 1, l: ["a", { b: 1 }, "c"] });
+    for (const key of ["big", "l.1.b", "l.0"]) await cfg.delete(key);
+    assert.deepEqual({ ...await etcd.getAll().prefix("/delete/").strings() }, {
+      "/delete/big2": "1",
+      "/delete/l/0": "",
+      "/delete/l/1": "c",
+    });
+  });
+
   await t.step("close lets the process exit", async () => {
     const args = [
       JSON.stringify({ endpoints: [server.url], prefix: "/exit", "dial-timeout": 3e10 }),
@@ -141,12 +166,19 @@ testWith(["etcd"], "etcd as a source", async (t) => {
     assert.equal(await runScript("exits.ts", flags, { args }), "written\n");
   });
 
-  await t.step("a frozen server fails a set in time", async () => {
-    const source = etcdSource({ endpoints: server.url, prefix: "/app/", timeout: "1s" });
-    await using cfg = await eventually(() => loadConfig(source, { logger: recordingLogger() }));
-    server.freeze();
-    await assert.rejects(cfg.set("x", 1), { code: "unavailable" }).finally(() => server.thaw());
-  });
+  await t.step(
+    "a frozen server fails a set after the whole timeout, and not the next",
+    async () => {
+      const endpoints = [server.url, server.url, server.url];
+      const source = etcdSource({ endpoints, prefix: "/app/", timeout: "1500ms" });
+      await using cfg = await eventually(() => loadConfig(source, { logger: recordingLogger() }));
+      server.freeze();
+      const start = performance.now();
+      await assert.rejects(cfg.set("x", 1), { code: "unavailable" }).finally(() => server.thaw());
+      assert.ok(performance.now() - start > 1400);
+      await cfg.set("x", 2);
+    },
+  );
 });
 
 testWith(["etcd"], "etcd with auth is followed through a kill and a restart", async () => {

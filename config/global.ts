@@ -3,25 +3,30 @@ import {
   globalConfigPaths,
   noteGlobalConfigSource,
 } from "../_internal/global_config.ts";
+import { Environment } from "./_environment.ts";
 import { FileLayer } from "./_file_layer.ts";
 import { fileName, lacksPermission } from "./_files.ts";
-import { confSyntax } from "./_formats.ts";
-import { contextOf, openSources } from "./_open.ts";
-import { type Sources, Store } from "./_store.ts";
-import { type Config, configOf } from "./config.ts";
+import type { LayerContext } from "./_layer.ts";
+import { SharedState, type Sources } from "./_view.ts";
+import { Config, CREATE } from "./config.ts";
 import { ConfigError } from "./error.ts";
-import type { ConfigSource } from "./source.ts";
-import type { LoadConfigOptions } from "./types.ts";
+import { confSyntax } from "./format.ts";
+import { openSources } from "./load.ts";
+import type { ConfigSource, LoadConfigOptions } from "./types.ts";
 
-const store: Store = new Store(() => readDefaultFile() ?? emptySources());
+const state: SharedState = new SharedState(() => readDefaultFile() ?? emptySources());
 
 function adopt(sources: Sources): Sources {
   noteGlobalConfigSource();
   return sources;
 }
 
+function defaultContext(): LayerContext {
+  return { environment: new Environment({}), logger: console, changed: () => state.changed() };
+}
+
 function readDefaultFile(): Sources | undefined {
-  const context = contextOf({}, () => store.changed());
+  const context = defaultContext();
   for (const path of globalConfigPaths()) {
     try {
       const layer = FileLayer.fromFile(fileName(path), confSyntax(), context);
@@ -37,7 +42,7 @@ function readDefaultFile(): Sources | undefined {
 }
 
 function emptySources(): Sources {
-  const context = contextOf({}, () => store.changed());
+  const context = defaultContext();
   context.logger.warn(
     `The global config is empty: neither ${globalConfigPaths().join(" nor ")} can be read. ` +
       "Add one (under Deno, with --allow-read), or call initGlobalConfig.",
@@ -47,7 +52,8 @@ function emptySources(): Sources {
 
 /**
  * The global config. At its first use it reads `conf/app.conf`, or else `config/app.conf`; with
- * neither, it warns once and is empty. {@linkcode initGlobalConfig} gives it other sources.
+ * neither, it warns once and is empty. With `BEEGO_RUNMODE=prod`, a `conf/prod.app.conf` comes
+ * first. {@linkcode initGlobalConfig} gives it other sources.
  *
  * @example
  * ```ts
@@ -56,7 +62,7 @@ function emptySources(): Sources {
  * const port = config.int("httpport", 8080);
  * ```
  */
-export const config: Config = configOf(store);
+export const config: Config = Config[CREATE](state);
 
 /**
  * Loads the global {@linkcode config} from other sources, as `loadConfig` does, and returns it.
@@ -66,7 +72,7 @@ export async function initGlobalConfig(
   source: ConfigSource | readonly ConfigSource[],
   options: LoadConfigOptions = {},
 ): Promise<Config> {
-  store.replace(adopt(await openSources(source, options, () => store.changed())));
+  state.replace(adopt(await openSources(source, options, () => state.changed())));
   return config;
 }
 
@@ -76,6 +82,6 @@ export async function initGlobalConfig(
  */
 export function findGlobalConfig(): Config | undefined {
   const sources = globalConfigHasSource() ? undefined : readDefaultFile();
-  if (sources) store.replace(sources);
+  if (sources) state.replace(sources);
   return globalConfigHasSource() ? config : undefined;
 }

@@ -3,9 +3,9 @@ import { tempDir } from "../_tools/testing.ts";
 import { config, initGlobalConfig } from "./mod.ts";
 import { fixture, FORMATS, runScript } from "./testdata/helpers.ts";
 
-async function global(files, flags, args = []) {
+async function global(files, flags, args = [], env = { PORT: "80" }) {
   using dir = tempDir(files);
-  return await runScript("global.ts", flags, { cwd: dir.path, args, env: { PORT: "80" } });
+  return await runScript("global.ts", flags, { cwd: dir.path, args, env });
 }
 
 Deno.test("the global config reads conf/app.conf, else config/app.conf", async () => {
@@ -29,7 +29,7 @@ Deno.test("a broken global file is an error, not an empty config", async () => {
 });
 
 Deno.test("a placeholder needs permission for only its own variable", async () => {
-  const files = { "conf/app.conf": "port = ${PORT||8080}" };
+  const files = { "conf/app.conf": "port = ${PORT||8080}\nsame = ${PORT:-8080}" };
   assert.equal(await global(files, ["--allow-read=conf", "--allow-env=PORT"]), "nameless 80\n");
   await assert.rejects(global(files, ["--allow-read=conf"]), /app\.conf:1: .*--allow-env=PORT/);
 });
@@ -46,4 +46,11 @@ Deno.test("the global config takes every format, and outlives a failed load", as
     assert.equal(config.string("name"), "café");
     assert.equal(config.explain("name").source, fixture(`sample.${format}`));
   }
+});
+
+Deno.test("BEEGO_RUNMODE chooses its own file, where that exists", async () => {
+  const files = { "conf/app.conf": "name = main\nport = 2", "conf/prod.app.conf": "name = live" };
+  const flags = ["-R", "--allow-env=BEEGO_RUNMODE"];
+  assert.equal(await global(files, flags, [], { BEEGO_RUNMODE: "prod" }), "live 1\n");
+  assert.equal(await global(files, flags, [], { BEEGO_RUNMODE: "test" }), "main 2\n");
 });

@@ -1,11 +1,91 @@
+// Opens the sources of a config.
+import { encodingName } from "./_encoding.ts";
+import { Environment } from "./_environment.ts";
 import { FileLayer } from "./_file_layer.ts";
-import { loadSyntax } from "./_formats.ts";
-import { contextOf, openSources } from "./_open.ts";
-import { Store } from "./_store.ts";
-import { type Config, configOf } from "./config.ts";
+import { fileName, isMissing, readText } from "./_files.ts";
+import {
+  closeLayers,
+  isOpenable,
+  type Layer,
+  type LayerContext,
+  OPEN,
+  writableLayer,
+} from "./_layer.ts";
+import { withLineFeeds } from "./_syntax.ts";
+import type { Leaf } from "./_tree.ts";
+import { SharedState, type Sources, treesOf } from "./_view.ts";
+import { Config, CREATE } from "./config.ts";
 import { ConfigError } from "./error.ts";
-import type { ConfigSource } from "./source.ts";
-import type { LoadConfigOptions, ParseConfigOptions } from "./types.ts";
+import { loadSyntax } from "./format.ts";
+import type { ConfigSource, LoadConfigOptions, ParseConfigOptions } from "./types.ts";
+
+/** The variables of the `.env` files, of which later ones win. */
+async function readEnvFiles(
+  { envFile = [], logger = console }: ParseConfigOptions,
+  encoding?: string,
+): Promise<Map<string, Leaf>> {
+  const variables = new Map<string, Leaf>();
+  for (const file of [envFile].flat().map(fileName)) {
+    const { readVariables } = await import("./_dotenv.ts");
+    const warn = (warning: string): void => logger.warn(warning);
+    try {
+      const text = withLineFeeds(readText(file, encoding).text);
+      for (const [name, value] of readVariables({ text, source: file.source, warn })) {
+        variables.set(name, value);
+      }
+    } catch (error) {
+      if (!isMissing(error)) throw error;
+    }
+  }
+  return variables;
+}
+
+async function contextOf(options: LoadConfigOptions, changed: () => void): Promise<LayerContext> {
+  const { logger = console, format, watch, signal } = options;
+  const encoding = options.encoding === undefined ? undefined : encodingName(options.encoding);
+  const environment = new Environment(options, await readEnvFiles(options, encoding));
+  return { environment, logger, format, encoding, watch, signal, changed };
+}
+
+function openLayer(source: ConfigSource, context: LayerContext): Layer | Promise<Layer> {
+  if (typeof source === "string" || source instanceof URL) {
+    return FileLayer.open(fileName(source), context);
+  }
+  if (isOpenable(source)) return source[OPEN](context);
+  const message = "A config source is a path, a file: URL, or what a function such as envSource " +
+    "or objectSource returns";
+  throw new ConfigError("invalid_argument", message);
+}
+
+/** Opens all of the sources, or leaves none open. `changed` is called after each later change. */
+export async function openSources(
+  source: ConfigSource | readonly ConfigSource[],
+  options: LoadConfigOptions,
+  changed: () => void,
+): Promise<Sources> {
+  const context = await contextOf(options, changed);
+  const given = [source].flat();
+  const layers: Layer[] = [];
+  try {
+    options.signal?.throwIfAborted();
+    for (const each of given) {
+      layers.push(await openLayer(each, context));
+      options.signal?.throwIfAborted();
+    }
+    if (!writableLayer(layers)) {
+      // Gives `set` a place to write: over the defaults, and below what overrides them.
+      const place = given.findLastIndex((each) => isOpenable(each) && each.kind === "object") + 1;
+      layers.splice(place, 0, FileLayer.fromText("", await loadSyntax("json"), context));
+    }
+    treesOf(layers, options.profile ? [options.profile] : [], (problem) => {
+      throw problem;
+    });
+  } catch (error) {
+    closeLayers(layers);
+    throw error;
+  }
+  return { ...context, layers, profile: options.profile };
+}
 
 /**
  * Loads a config file, whose extension gives its format, or several sources as layers: later ones
@@ -23,14 +103,15 @@ export async function loadConfig(
   source: ConfigSource | readonly ConfigSource[],
   options: LoadConfigOptions = {},
 ): Promise<Config> {
-  const store: Store = new Store(() => sources);
-  const sources = await openSources(source, options, () => store.changed());
-  store.replace(sources);
-  return configOf(store);
+  const state: SharedState = new SharedState(() => sources);
+  const sources = await openSources(source, options, () => state.changed());
+  state.replace(sources);
+  return Config[CREATE](state);
 }
 
 /**
- * Reads a config from text in a format: `ini`, `json`, `yaml`, `toml`, `xml` or a registered one.
+ * Reads a config from text in a format: `ini`, `json`, `yaml`, `toml`, `xml`, `env` or a
+ * registered one.
  *
  * @example
  * ```ts
@@ -48,8 +129,12 @@ export async function parseConfig(
   if (typeof text !== "string") {
     throw new ConfigError("invalid_argument", "parseConfig takes text; for a file, use loadConfig");
   }
-  const context = contextOf(options, () => store.changed());
+  const context = await contextOf(options, () => state.changed());
   const layers = [FileLayer.fromText(text, await loadSyntax(format), context)];
-  const store: Store = new Store(() => ({ ...context, layers, profile: options.profile }));
-  return configOf(store);
+  const state: SharedState = new SharedState(() => ({
+    ...context,
+    layers,
+    profile: options.profile,
+  }));
+  return Config[CREATE](state);
 }

@@ -131,3 +131,17 @@ Deno.test("a syntax error names what pasting left behind", async () => {
     await assert.rejects(parseConfig(text, format), { code: "syntax", message });
   }
 });
+
+Deno.test("more values than fit into memory are refused before they are parsed", async () => {
+  const texts = {
+    toml: `a = [${"1,".repeat(150_001)}]`,
+    yaml: `a: [${"1,".repeat(2_000_001)}]`,
+    xml: `<config>${"<a/>".repeat(400_001)}</config>`,
+  };
+  for (const [format, text] of Object.entries(texts)) {
+    await assert.rejects(parseConfig(text, format), {
+      code: "limit_exceeded",
+      message: /limit of/,
+    });
+  }
+});

@@ -1,7 +1,7 @@
 /**
- * Configuration from INI, JSON, YAML, TOML and XML files, etcd and the environment, behind one
- * class. It reads Beego's `app.conf` unchanged, follows live changes, and saves a file without
- * disturbing its comments.
+ * Configuration from INI, JSON, YAML, TOML, XML and `.env` files, etcd, the environment, flags and
+ * secrets, behind one class. It reads Beego's `app.conf` unchanged, follows live changes, and saves
+ * a file without disturbing its comments.
  *
  * @example
  * ```ts
@@ -22,7 +22,6 @@
 export type { Duration } from "../_internal/duration.ts";
 export type { Logger } from "../_internal/logger.ts";
 export { Config } from "./config.ts";
-export { envSource } from "./env_source.ts";
 export {
   ConfigError,
   type ConfigErrorCode,
@@ -33,14 +32,18 @@ export { etcdSource, type EtcdSourceOptions } from "./etcd_source.ts";
 export { registerFormat } from "./format.ts";
 export { config, findGlobalConfig, initGlobalConfig } from "./global.ts";
 export { loadConfig, parseConfig } from "./load.ts";
-export type { ConfigSource, EtcdTlsOptions, ExternalSource } from "./source.ts";
+export { argsSource, envSource, objectSource, optionalSource, secretsSource } from "./sources.ts";
 export type {
   ConfigEntry,
   ConfigExplanation,
   ConfigFormat,
   ConfigInput,
   ConfigObject,
+  ConfigSource,
   ConfigValue,
+  EtcdTlsOptions,
+  ExternalSource,
   LoadConfigOptions,
+  LocalSource,
   ParseConfigOptions,
 } from "./types.ts";

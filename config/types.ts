@@ -23,7 +23,10 @@ export type ConfigInput =
 export interface ConfigExplanation {
   /** The value, not masked. */
   value: ConfigValue;
-  /** A file's path, `etcd:` and the etcd key, `environment`, or `<text>` for `parseConfig`. */
+  /**
+   * A file's path, `etcd:` and the etcd key, `environment`, `command-line argument` and the flag,
+   * `<object>` for `objectSource`, or `<text>` for `parseConfig`.
+   */
   source: string;
   /** The line in the file, counted from 1. */
   line?: number;
@@ -43,6 +46,10 @@ export interface ConfigEntry extends ConfigExplanation {
 export interface ParseConfigOptions {
   /** Variables to use in place of the real environment. */
   env?: Readonly<Record<string, string | undefined>>;
+  /** `.env` files whose variables stand in for unset ones. Later files win; missing ones are fine. */
+  envFile?: string | URL | readonly (string | URL)[];
+  /** With `false`, every `${…}` stays as it is written. */
+  expand?: boolean;
   /** Expands `${…}` anywhere in a value, not only in one that starts and ends with it. */
   interpolate?: boolean;
   /** A section, such as `"prod"`, that overlays the top level. */
@@ -53,11 +60,11 @@ export interface ParseConfigOptions {
 
 /** Options of `loadConfig` and `initGlobalConfig`. */
 export interface LoadConfigOptions extends ParseConfigOptions {
-  /** The format of the files: `ini`, `json`, `yaml`, `toml`, `xml` or a registered one. */
+  /** The format of the files: `ini`, `json`, `yaml`, `toml`, `xml`, `env` or a registered one. */
   format?: string;
   /** The encoding, such as `"gbk"`, of files that have no byte-order mark. Defaults to UTF-8. */
   encoding?: string;
-  /** Follows changes to the files and their includes. An etcd source is always followed. */
+  /** Follows changes to the files, their includes and secrets. An etcd source is always followed. */
   watch?: boolean;
   /** Gives up the loading. It has no effect once the config is loaded. */
   signal?: AbortSignal;
@@ -69,4 +76,31 @@ export interface ConfigFormat {
   parse(text: string): unknown;
   /** Writes an object as a file's text. */
   stringify(value: object): string;
+}
+
+/** A source that is not a file, as `etcdSource` and `envSource` make them. */
+export interface ExternalSource {
+  /** Which of the two it is. Its settings are kept out of sight, since they may hold a password. */
+  readonly kind: "etcd" | "env";
+}
+
+/** A source as `objectSource`, `argsSource`, `secretsSource` and `optionalSource` make them. */
+export interface LocalSource {
+  /** Which of them it is. */
+  readonly kind: "object" | "args" | "secrets" | "optional";
+}
+
+/** The path or `file:` URL of a config file, or another source. */
+export type ConfigSource = string | URL | ExternalSource | LocalSource;
+
+/** TLS settings for etcd. Each certificate or key is PEM text or its bytes. */
+export interface EtcdTlsOptions {
+  /** The authority that signed the server's certificate. Defaults to the system's. */
+  ca?: string | Uint8Array;
+  /** The client's certificate, where the server asks for one. */
+  cert?: string | Uint8Array;
+  /** The private key of `cert`. */
+  key?: string | Uint8Array;
+  /** The name that the server's certificate must have. Defaults to the endpoint's host. */
+  serverName?: string;
 }

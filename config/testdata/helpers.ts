@@ -22,18 +22,20 @@ export async function loadFile(
   return await loadConfig(dir.join(name), options);
 }
 
-/** Checks the exact text of a file after setting `values` and saving. */
+/** Checks the exact text of a file after setting `values`, or deleting those that are `undefined`. */
 export async function assertEdit(
   format: string,
   before: string,
-  values: Record<string, ConfigInput>,
+  values: Record<string, ConfigInput | undefined>,
   after: string,
   options?: LoadConfigOptions,
 ) {
   using dir = tempDir({ [`app.${format}`]: before });
   const path = dir.join(`app.${format}`);
   const cfg = await loadConfig(path, options);
-  for (const [key, value] of Object.entries(values)) await cfg.set(key, value);
+  for (const [key, value] of Object.entries(values)) {
+    await (value === undefined ? cfg.delete(key) : cfg.set(key, value));
+  }
   await cfg.save();
   assert.equal(readFileSync(path, "utf8"), after);
   assert.deepEqual((await loadConfig(path, options)).toObject(), cfg.toObject());

@@ -1,0 +1,174 @@
+// `.env` files, read by the rules of the dotenv package.
+import { quote } from "../_internal/logger.ts";
+import {
+  appendLines,
+  type Edit,
+  flatText,
+  type Input,
+  lineEnd,
+  lineFinder,
+  removeBlocks,
+  type Span,
+  spanOf,
+  type Splice,
+  type Syntax,
+  Unwritable,
+} from "./_syntax.ts";
+import {
+  childrenOf,
+  type Leaf,
+  leaf,
+  MAX_VALUES,
+  type Node,
+  OWN_VALUE,
+  type Table,
+  table,
+  tooMany,
+  where,
+} from "./_tree.ts";
+
+const HEAD = /(?:export[^\S\n]+)?([\w.-]+)(?:[^\S\n]*=|:(?=\s|$))/y;
+const BLANKS = /[^\S\n]*/y;
+const LINE_END = /[^\S\n]*(?:[#\n]|$)/y;
+const UNQUOTED = /[^#\n]*/y;
+const QUOTES = ["'", '"', "`"];
+/** What a shell, too, reads as it stands. */
+const BARE = /^[\w@%+=:,./${}-]*$/;
+
+interface Pair extends Span {
+  name: string;
+  text: string;
+  /** Where the pair starts; `start` and `end` are those of its value. */
+  keyStart: number;
+}
+
+function endOf(pattern: RegExp, text: string, offset: number): number {
+  pattern.lastIndex = offset;
+  return pattern.test(text) ? pattern.lastIndex : -1;
+}
+
+/** The end of a quoted value: at the last quote that ends a line, up to the first unescaped one. */
+function quotedEnd(text: string, start: number): number | undefined {
+  let end: number | undefined;
+  const mark = text[start];
+  for (let at = text.indexOf(mark, start + 1); at !== -1; at = text.indexOf(mark, at + 1)) {
+    if (endOf(LINE_END, text, at + 1) !== -1) end = at + 1;
+    if (text[at - 1] !== "\\") break;
+  }
+  return end;
+}
+
+function isQuoted(written: string): boolean {
+  return written.length > 1 && QUOTES.includes(written[0]) && written.endsWith(written[0]);
+}
+
+function valueAt(text: string, offset: number): Span & { text: string } {
+  const start = endOf(BLANKS, text, offset);
+  const quoted = QUOTES.includes(text[start]) ? quotedEnd(text, start) : undefined;
+  const written = text.slice(start, quoted ?? endOf(UNQUOTED, text, start)).trimEnd();
+  let value = isQuoted(written) ? written.slice(1, -1) : written;
+  if (written.startsWith('"')) value = value.replaceAll("\\n", "\n").replaceAll("\\r", "\r");
+  if (written === "") return { start: offset, end: offset, text: "" };
+  return { start, end: start + written.length, text: value };
+}
+
+/** `doubt` is told of each line that is skipped, or read in a way that its writer can't have meant. */
+function* pairsOf(
+  text: string,
+  doubt?: (offset: number, problem: string) => void,
+): Generator<Pair> {
+  for (let offset = 0; offset < text.length; offset = lineEnd(text, offset) + 1) {
+    const keyStart = HEAD.lastIndex = endOf(BLANKS, text, offset);
+    const name = HEAD.exec(text)?.[1];
+    if (name === undefined) {
+      if (endOf(LINE_END, text, keyStart) === -1) {
+        doubt?.(offset, "skipped, since it is not NAME=value");
+      }
+      continue;
+    }
+    const value = valueAt(text, HEAD.lastIndex);
+    const written = text.slice(value.start, value.end);
+    if (/^[“‘]/.test(written) || (QUOTES.includes(written[0]) && !isQuoted(written))) {
+      doubt?.(offset, "its quote is curly or not closed, so it is read as part of the value");
+    }
+    offset = value.end;
+    yield { name, keyStart, ...value };
+  }
+}
+
+/** The variables by name. Of two with one name, the later wins. */
+export function readVariables({ text, source, warn }: Omit<Input, "include">): Map<string, Leaf> {
+  const lineAt = lineFinder(text);
+  const variables = new Map<string, Leaf>();
+  let first: string | undefined;
+  let count = 0;
+  const doubt = (offset: number, problem: string): void => {
+    first ??= `${where({ source, line: lineAt(offset) })}: ${problem}`;
+    count++;
+  };
+  for (const { name, keyStart, start, end, text: value } of pairsOf(text, doubt)) {
+    variables.set(name, leaf(value, { source, line: lineAt(keyStart), start, end }));
+    if (variables.size > MAX_VALUES) throw tooMany({ source });
+  }
+  if (first) warn(count === 1 ? first : `${first} (${count} lines are in doubt)`);
+  return variables;
+}
+
+/** The plainest spelling that reads back as the value, in its `oldQuote` if that does. */
+function writeValue(value: Node, oldQuote = ""): string {
+  const text = value.kind === "table" && value.children.size === 0 ? "" : flatText(value);
+  if (text === undefined) throw new Unwritable("a .env file holds only text, and lists of text");
+  const double = `"${text.replaceAll("\n", "\\n").replaceAll("\r", "\\r")}"`;
+  const quoted = [`'${text}'`, double, `\`${text}\``];
+  const spellings = [
+    ...quoted.filter((each) => each[0] === oldQuote),
+    ...BARE.test(text) && !/\$(?!\{)/.test(text) ? [text] : [],
+    // Compose and shells expand no `${…}` in single quotes.
+    ...text.includes("\n") || text.includes("${") ? [double] : [],
+    ...quoted,
+    text,
+  ];
+  const fitting = spellings.filter((each) =>
+    !each.includes("\r") && valueAt(each, 0).text === text
+  );
+  // After `\"`, a reader looks for the closing quote in later lines too.
+  const written = fitting.find((each) => !/\\["'`]$/.test(each)) ?? fitting[0];
+  if (written === undefined) throw new Unwritable("no quotes of a .env file can hold the value");
+  return written;
+}
+
+/** One line for each value in `section`. The names of sections become parts of a dotted name. */
+function writePairs(section: Node, path: readonly string[] = []): string[] {
+  return [...childrenOf(section)].flatMap(([part, value]) => {
+    const names = part === OWN_VALUE ? path : [...path, part];
+    if (value.kind === "table" && value.children.size > 0) return writePairs(value, names);
+    const name = names.join(".");
+    if (!/^[\w.-]+$/.test(name)) {
+      throw new Unwritable(`${quote(name)} is not a name that .env allows`);
+    }
+    return `${name}=${writeValue(value)}`;
+  });
+}
+
+function edit({ text }: Input, _: Table, edits: readonly Edit[]): Splice[] {
+  return edits.flatMap((edit) => {
+    if (edit.kind === "remove") {
+      const pairs = [...pairsOf(text)].filter(({ name }) => name === edit.path[0]);
+      return removeBlocks(text, pairs.map(({ keyStart, end }) => ({ start: keyStart, end })));
+    }
+    if (edit.kind === "replace") {
+      const { start, end } = spanOf(edit.node);
+      const gap = start === end && text[start - 1] === ":" ? " " : "";
+      return { start, end, text: gap + writeValue(edit.value, text[start]) };
+    }
+    const lead = /^[ \t]*export\s/m.test(text) && !/^[ \t]*[\w.-]+=/m.test(text) ? "export " : "";
+    return appendLines(text, writePairs(edit.members).map((pair) => lead + pair).join("\n"));
+  });
+}
+
+export const dotenv: Syntax = {
+  isFlat: true,
+  parse: (input) => table(readVariables(input), { source: input.source }),
+  edit,
+  stringify: (root) => writePairs(root).map((pair) => `${pair}\n`).join(""),
+};
