@@ -1,6 +1,6 @@
 // Runs a compiled list of steps, which is where a render spends nearly all of its time.
 import type { Escaper, Printing } from "./_escapers.ts";
-import { compilePipeline, type Frame } from "./_expressions.ts";
+import { compilePipeline, type Expression, type Frame } from "./_expressions.ts";
 import { checked, type Field, isDirect, isObject, newField } from "./_field.ts";
 import { printsAsInGo, textOf } from "./_format.ts";
 import { locate, type Place } from "./_source.ts";
@@ -16,40 +16,37 @@ export interface Block {
 }
 
 /**
- * An action and the text before it. `render` runs any action. One that is just `{{.name}}` also
- * has that field and its escaping here, so that the loop can print it without a call.
+ * An action and the text before it. One that prints has `evaluate`, and any other has `render`. One
+ * that is just `{{.name}}` is also that field, so that the loop can read it without a call.
  */
 export interface Part extends Field {
   readonly before: string;
-  readonly render: Render;
   readonly place: Place;
+  readonly render: Render;
+  readonly evaluate: Expression | undefined;
   readonly escape: Escaper;
-  /** A string that this does not match can skip `escape`. */
-  readonly special: RegExp;
+  /** If there is one, numbers and the strings that it does not match can skip `escape`. */
+  readonly special: RegExp | undefined;
 }
 
-const ANYTHING = /(?:)/;
+/** On Bun a template literal joins three strings in one step, and saves a tenth. On V8 it costs one. */
+const JOINS_AT_ONCE = "Bun" in globalThis;
+
+const UNCHANGED: Render = (out) => out;
 
 /** All parts are made here, because the loop is fastest when they have one shape. */
-export function newPart(part: Partial<Part> & Pick<Part, "before" | "render" | "place">): Part {
-  const { before, render, place, escape = textOf, special = ANYTHING } = part;
+export function newPart(part: Partial<Part> & Pick<Part, "before" | "place">): Part {
+  const { before, place, render = UNCHANGED, evaluate, escape = textOf, special } = part;
   const { name, isData, clearedFor } = newField(part.name ?? "");
-  return { before, render, place, escape, special, name, isData, clearedFor };
+  return { before, place, render, evaluate, escape, special, name, isData, clearedFor };
 }
 
 /** `dotSlot` is that of a variable that is known to be the same as dot. */
 export function printingPart(before: string, printing: Printing, dotSlot?: number): Part {
   const { pipeline, escape, special } = printing;
-  const { place } = pipeline;
   const evaluate = compilePipeline(pipeline);
-  const render: Render = (out, dot, frame) => {
-    const value = evaluate(dot, frame);
-    if (special === undefined) return out + escape(value);
-    if (typeof value === "string") return out + (special.test(value) ? escape(value) : value);
-    return out + (printsAsInGo(value) ? `${value}` : escape(value));
-  };
-  const name = special && fieldOfDot(pipeline, dotSlot);
-  return newPart({ before, render, place, escape, special, name });
+  const name = fieldOfDot(pipeline, dotSlot);
+  return newPart({ before, place: pipeline.place, evaluate, escape, special, name });
 }
 
 /** The name in a pipeline that is only `.name`. */
@@ -70,16 +67,20 @@ export function renderBlock(block: Block, out: string, dot: unknown, frame: Fram
   try {
     for (; i < parts.length; i++) {
       const part = parts[i];
-      if (part.before.length > 0) out += part.before;
-      if (hasFields && isDirect(part, render)) {
-        const value = dot[part.name];
-        if (typeof value === "string") out += part.special.test(value) ? part.escape(value) : value;
-        else if (printsAsInGo(value)) out += `${value}`;
-        else out += part.escape(checked(value, dot, part.name));
-      } else {
-        out = part.render(out, dot, frame);
+      const { before, evaluate, special } = part;
+      if (evaluate === undefined) {
+        out = part.render(before.length === 0 ? out : out + before, dot, frame);
         if (frame.jump !== undefined) return out;
+        continue;
       }
+      const isField = hasFields && isDirect(part, render);
+      const value = isField ? dot[part.name] : evaluate(dot, frame);
+      let text: string;
+      if (special !== undefined && typeof value === "string") {
+        text = special.test(value) ? part.escape(value) : value;
+      } else if (special !== undefined && printsAsInGo(value)) text = `${value}`;
+      else text = part.escape(isField ? checked(value, dot, part.name) : value);
+      out = JOINS_AT_ONCE ? `${out}${before}${text}` : out + before + text;
     }
   } catch (thrown) {
     throw locate(thrown, parts[i].place);

@@ -2,6 +2,8 @@
 import { isPlainObject } from "../../_internal/objects.ts";
 import { type SafeContent, safeHtml } from "../template/mod.ts";
 
+type Writable = Record<string, unknown> | Map<unknown, unknown>;
+
 /**
  * Gives the data for a layout: `data` with `content` and the sections under their keys. A plain
  * object is changed in place, so pass a copy of the user's.
@@ -21,7 +23,7 @@ export function layoutData(
   if (sections === undefined) return whole;
 
   const pending = Object.keys(sections).sort().map((key) => {
-    const hidden = whole instanceof Map ? whole.get(key) : Reflect.get(whole, key);
+    const hidden = whole instanceof Map ? whole.get(key) : whole[key];
     let html: string | undefined;
     const show = (): string => {
       if (html !== undefined) return html;
@@ -42,13 +44,13 @@ function lazyHtml(get: () => string): SafeContent {
   return Object.defineProperty(safeHtml(""), "text", { get });
 }
 
-function put(data: object, key: string, value: unknown): void {
+function put(data: Writable, key: string, value: unknown): void {
   if (data instanceof Map) data.set(key, value);
-  else Reflect.set(data, key, value);
+  else data[key] = value;
 }
 
 /** Stands for a `Map` or a class's instance, and takes more fields without changing it. */
-function writableCopy(data: object): object {
+function writableCopy(data: object): Writable {
   if (data instanceof Map) return new Map(data);
   // Getters and methods must run on the instance itself, which alone has its private fields.
   return new Proxy(Object.setPrototypeOf({ ...data }, Object.getPrototypeOf(data)), {

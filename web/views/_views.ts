@@ -71,16 +71,9 @@ export class ViewPaths implements Views {
 
   renderPage(ctx: Context, name: string, data: object | undefined, options: PageOptions): string {
     const views = this.#find(options.viewPath);
-    const { enableXsrf, flashName } = this.#options.settings;
-    const all: Record<string, unknown> = {};
-    if (this.#mayShowFlash && ctx.cookie(flashName) !== undefined) all.flash = ctx.flash.all();
-    if (enableXsrf) {
-      const token = ctx.xsrfToken();
-      all.xsrf_token = token;
-      all.xsrfdata = safeHtml(`<input type="hidden" name="${XSRF_FIELD}" value="${token}">`);
-    }
+    const shared = this.#flashAndXsrf(ctx);
     // A copy of an array, a Map or a class's instance would lose its items, getters and methods.
-    const dot = !data || isPlainObject(data) ? { ...all, ...ctx.data, ...data } : data;
+    const dot = !data || isPlainObject(data) ? { ...shared, ...ctx.data, ...data } : data;
     return this.#render(views, name, dot, options, true, ctx);
   }
 
@@ -93,6 +86,16 @@ export class ViewPaths implements Views {
     const dot = isPlainObject(data) ? { ...data } : data;
     const escapes = options.escape !== false;
     return this.#render(this.#find(options.viewPath), name, dot, options, escapes, this.#options);
+  }
+
+  #flashAndXsrf(ctx: Context): object | undefined {
+    const { enableXsrf, flashName } = this.#options.settings;
+    const hasFlash = this.#mayShowFlash && ctx.cookie(flashName) !== undefined;
+    const flash = hasFlash ? { flash: ctx.flash.all() } : undefined;
+    if (!enableXsrf) return flash;
+    const token = ctx.xsrfToken();
+    const xsrfdata = safeHtml(`<input type="hidden" name="${XSRF_FIELD}" value="${token}">`);
+    return { xsrf_token: token, xsrfdata, ...flash };
   }
 
   #render(
