@@ -34,11 +34,10 @@ export class WriteController extends Page {
   get() {}
 
   async post() {
-    const form = await this.ctx.readForm();
-    const title = String(form.get("title") ?? "").trim();
-    const body = String(form.get("body") ?? "").trim();
+    const fields = await this.ctx.readFields();
+    const title = fields.string("title").trim();
     if (!title) throw new HttpError(400, "A post needs a title.");
-    const post = newPost(title, body);
+    const post = newPost(title, fields.string("body", "").trim());
     await posts.set(post.id, post, { ttl });
     return this.ctx.redirect("/");
   }
@@ -48,8 +47,8 @@ export class LoginController extends Page {
   get() {}
 
   async post() {
-    const form = await this.ctx.readForm();
-    if (form.get("password") !== blog.password) {
+    const fields = await this.ctx.readFields();
+    if (fields.string("password") !== blog.password) {
       this.data.Error = "That is not the password.";
       this.tplName = "logincontroller/get.tpl";
       return;
