@@ -4,6 +4,7 @@ import { recordingLogger, tempDir, testWith } from "../../_tools/testing.ts";
 import { MemoryCache, readThrough } from "../../cache/mod.ts";
 import { loadConfig } from "../../config/mod.ts";
 import { Scheduler, Task } from "../../task/mod.ts";
+import { fakeTime, recorded, started } from "../../task/testdata/fake_time.ts";
 import { createAdmin, createApp } from "../mod.ts";
 
 const MARKUP = `<img src=x onerror="document.title='run'">`;
@@ -50,6 +51,25 @@ Deno.test("the admin shows a cache's hit ratio, and dashes for one without figur
   for (let n = 0; n < 4; n++) await users.get("k");
   const page = await pageOf({ caches: { users, plain: { has: users.has } } });
   assert.match(page, /users[^]*"Hit ratio">75\.0%[^]*"Loads">1<[^]*plain[^]*"Hit ratio">–/);
+});
+
+Deno.test("the page and the metrics show recovered and given-up runs", async () => {
+  using clock = fakeTime();
+  await using coordinator = new MemoryCache();
+  const tasks = [recorded("@hourly", { recover: "150m" }), recorded("@yearly", { name: "plain" })];
+  await using scheduler = started(tasks, { coordinator });
+  await clock.tickAsync(1000);
+  clock.setSystemTime(clock.now + 6 * 3_600_000);
+  await clock.tickAsync(65_000);
+  const page = await pageOf({ scheduler });
+  assert.match(page, /Pause hold for this replica only[^]*>2 recovered<[^]*>3 given up</);
+  assert.doesNotMatch(page.slice(page.indexOf("<strong>plain")), /recovered|given up/);
+  const admin = createAdmin({ authorize: () => true, scheduler });
+  const metrics = await (await admin(new Request("http://localhost/metrics"))).text();
+  assert.deepEqual(metrics.match(/^waggle_task_(recovered|given_up).*/gm), [
+    'waggle_task_recovered_total{task="job"} 2',
+    'waggle_task_given_up_total{task="job"} 3',
+  ]);
 });
 
 testWith(["chromium"], "the admin page works in a browser", async (t) => {

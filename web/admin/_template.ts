@@ -90,7 +90,7 @@ export const TEMPLATE = `<!DOCTYPE html>
 
 {{- define "tasks"}}
 <section id="tasks">
-  <h2>Tasks</h2>
+  <h2>Tasks <small>figures and Pause hold for this replica only</small></h2>
   <table>
     <thead><tr>
       <th>Task</th><th>Schedule</th><th>Next run</th><th>Last run</th><th class="number">Took</th>
@@ -106,8 +106,10 @@ export const TEMPLATE = `<!DOCTYPE html>
       <td data-label="Next run">{{relative .next}}<small>{{instant .next}}</small></td>
       <td data-label="Last run">{{relative .previous}}<small>{{instant .previous}}</small></td>
       <td class="number" data-label="Took">{{duration .lastDuration}}</td>
-      <td class="number" data-label="Runs">{{count .runs}}</td>
-      <td class="number{{if .failures}} bad{{end}}" data-label="Failed">{{count .failures}}</td>
+      <td class="number" data-label="Runs">{{count .runs}}
+        {{- with .recovered}}<small>{{count .}} recovered</small>{{end}}</td>
+      <td class="number{{if .failures}} bad{{end}}" data-label="Failed">{{count .failures}}
+        {{- with .givenUp}}<small class="bad">{{count .}} given up</small>{{end}}</td>
       <td class="wide">
         <form method="post">
           <input type="hidden" name="task" value="{{.name}}">
