@@ -149,6 +149,12 @@ export class ViewSet {
     if (lenders.length === 0 && callerIsPage) {
       lenders = definers.filter((file) => !this.#sharesDefinition(file));
     }
+    if (lenders.length === 0) {
+      // A stray doctype or end tag outside the `define` doesn't make `header.tpl` a page.
+      lenders = this.#siblingsDefining(name, caller.name).filter((file) =>
+        isNamedAfter(file, name) && !this.#sharesDefinition(file)
+      );
+    }
     return lenders.length === 1 ? lenders[0] : undefined;
   }
 
@@ -162,14 +168,19 @@ export class ViewSet {
 
   /** The files beside `from` that define `name` and hold nothing but definitions. */
   #definers(name: string, from: string): ViewFile[] {
-    const folder = posix.dirname(from);
-    const key = `${folder}\0${name}`;
-    const definers = this.#definersByPath.get(key) ?? this.#list()
-      .filter((sibling) => posix.dirname(sibling) === folder)
-      .flatMap((sibling) => this.#fileThatMentions(sibling, name) ?? [])
-      .filter((file) => file.definitions.includes(name) && printsNothing(file, this.#options));
+    const key = `${posix.dirname(from)}\0${name}`;
+    const definers = this.#definersByPath.get(key) ??
+      this.#siblingsDefining(name, from).filter((file) => printsNothing(file, this.#options));
     this.#definersByPath.set(key, definers);
     return definers;
+  }
+
+  #siblingsDefining(name: string, from: string): ViewFile[] {
+    const folder = posix.dirname(from);
+    return this.#list()
+      .filter((sibling) => posix.dirname(sibling) === folder)
+      .flatMap((sibling) => this.#fileThatMentions(sibling, name) ?? [])
+      .filter((file) => file.definitions.includes(name));
   }
 
   /** While editing, a half-written file mustn't break the pages that have no use for it. */
@@ -250,9 +261,12 @@ function candidates(name: string, from: string): string[] {
 
 /** True of `_shared.tpl`, and of `header.tpl` or `T.header.tpl` if it defines `header`. */
 function isNamedAsPartial(file: ViewFile): boolean {
-  const stem = posix.parse(file.name).name.toLowerCase();
-  return stem.startsWith("_") ||
-    file.definitions.some((name) => `.${stem}`.endsWith(`.${name.toLowerCase()}`));
+  return posix.basename(file.name).startsWith("_") ||
+    file.definitions.some((name) => isNamedAfter(file, name));
+}
+
+function isNamedAfter(file: ViewFile, definition: string): boolean {
+  return `.${posix.parse(file.name).name}`.toLowerCase().endsWith(`.${definition.toLowerCase()}`);
 }
 
 /** Whether a file has only white space and HTML comments outside its definitions. */

@@ -86,6 +86,15 @@ for (const runMode of ["prod", "dev"]) {
     assert.equal(await render("index.tpl"), "BHNown");
   });
 
+  Deno.test(`a file named after its definition lends it despite stray text (${runMode})`, async () => {
+    const render = await open({
+      "header.tpl": '<!DOCTYPE html>{{define "header"}}H{{end}}</html>',
+      "index.tpl": '{{template "header"}}i',
+      "layout.tpl": '{{template "header"}}{{.LayoutContent}}',
+    });
+    assert.equal(await render("index.tpl", {}, { layout: "layout.tpl" }), "HHi");
+  });
+
   Deno.test(`a page lends nothing, nor do two files with one name (${runMode})`, async () => {
     const render = await open({
       "a.tpl": '{{define "private"}}A{{end}}a',
