@@ -52,6 +52,22 @@ async function compareNext(timeZone: string): Promise<void> {
   ratio("speed against the faster peer", peer / times.waggle, { atLeast: 10 });
 }
 
+/** `start()` works out and registers the Deno.cron schedules. Each spec here is different. */
+async function timeStart(count: number): Promise<number> {
+  const zones = ["UTC", "America/New_York", "Europe/Berlin", "Asia/Kolkata"];
+  const scheduler = new Scheduler({ backend: "deno" });
+  for (let index = 0; index < count; index++) {
+    const days = ["* * *", "* * MON-FRI", "1-28 * *", "L * FRI"][index % 4];
+    const spec = `0 ${index % 60} ${Math.floor(index / 60) % 24} ${days}`;
+    scheduler.add(new Task(`task ${index}`, spec, () => {}, { timeZone: zones[index % 7 % 4] }));
+  }
+  const before = performance.now();
+  scheduler.start();
+  const took = performance.now() - before;
+  await scheduler.stop();
+  return took;
+}
+
 /** Each starts `count` every-second tasks, and returns the function that stops them. */
 const STARTERS: Record<string, (count: number, work: () => void) => () => unknown> = {
   waggle(count, work) {
@@ -98,10 +114,11 @@ async function bearLoad(rival: string, count: number): Promise<Load> {
 }
 
 /** A process for each rival, so that neither pays for the other's garbage. */
-async function loadOf(rival: string, count: number): Promise<Load> {
+async function inProcess<Result>(rival: string, count: number): Promise<Result> {
   const args = [
     "run",
     "-A",
+    "--unstable-cron",
     "--v8-flags=--expose-gc",
     fileURLToPath(import.meta.url),
     rival,
@@ -112,7 +129,10 @@ async function loadOf(rival: string, count: number): Promise<Load> {
 }
 
 async function compareLoad(count: number): Promise<void> {
-  const loads = { waggle: await loadOf("waggle", count), croner: await loadOf("croner", count) };
+  const loads = {
+    waggle: await inProcess<Load>("waggle", count),
+    croner: await inProcess<Load>("croner", count),
+  };
   console.log(`\n${count.toLocaleString("en")} every-second tasks, for ${SECONDS} s`);
   for (const [name, { runs, p99, bytes }] of Object.entries(loads)) {
     const lost = runs === count * SECONDS ? "" : `, but ${runs} runs instead of ${count * SECONDS}`;
@@ -123,11 +143,15 @@ async function compareLoad(count: number): Promise<void> {
 }
 
 const [rival, count] = process.argv.slice(2);
-if (rival) {
+if (rival === "start") {
+  console.log(await timeStart(Number(count)));
+} else if (rival) {
   console.log(JSON.stringify(await bearLoad(rival, Number(count))));
 } else {
   await compareNext("UTC");
   await compareNext("America/New_York");
+  console.log("\nstart() on Deno.cron with 1,000 distinct specs");
+  row("waggle", `${Math.round(await inProcess<number>("start", 1000))} ms`);
   await compareLoad(1000);
   await compareLoad(10_000);
 }

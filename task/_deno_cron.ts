@@ -41,7 +41,7 @@ const EVERY_MINUTE_SCHEDULE = "* * * * *";
 const MAX_ZONES = 16;
 /** How long Deno may need, after a handler returns, to be ready for the next minute's call. */
 const REARM_TIME = 50;
-/** How long the jobs on Deploy stay open for a new `start`, before they let the process exit. */
+/** How long jobs that outlive `stop` stay open for a new `start`, before they let the process exit. */
 const RESTART_TIME = 3000;
 /** The minutes between the calls in which Deploy looks for slots to recover. */
 const RECOVERY_STEPS = [60, 30, 15, 10, 5, 2];
@@ -81,7 +81,10 @@ export class CronJobs {
   leave(scheduler: object): void {
     this.#schedulers.delete(scheduler);
     const open = [...this.#jobs.values()].filter((job) => job.keepsProcessAlive);
-    if (this.#schedulers.size > 0 || open.length === 0) return;
+    // Deploy itself sets DENO_DEPLOY too. It ends its instances, and would not take a job twice.
+    // Where only DENO_DEPLOYMENT_ID is set, as in some containers, the process must be able to exit.
+    if (this.#schedulers.size > 0 || open.length === 0 || optionalEnv("DENO_DEPLOY")) return;
+    this.#cancelClosing?.();
     const close = (): void => open.forEach((job) => job.keepsProcessAlive && job.close());
     this.#cancelClosing = after(RESTART_TIME, close, { keepAlive: false });
   }

@@ -288,6 +288,30 @@ Deno.test("schedulers share ten jobs on Deploy, however often they stop and star
   assert.equal(cron.jobs.size, 10);
 });
 
+Deno.test("jobs that hold the process open are closed after stop, except on Deploy itself", async () => {
+  for (const onDeployItself of [true, false]) {
+    using clock = fakeTime();
+    using _cron = fakeDenoCron({ deploy: true });
+    const signals = [];
+    const cron = (_name, _schedule, { signal }) =>
+      new Promise((resolve) => signals.push(signal) && signal.addEventListener("abort", resolve));
+    Object.defineProperty(Deno, "cron", { value: cron });
+    if (onDeployItself) process.env.DENO_DEPLOY = "1";
+    const scheduler = started([recorded("@daily")], AUTO);
+    for (const pause of [1000, HOUR]) {
+      await scheduler.stop();
+      await clock.tickAsync(pause);
+      scheduler.start();
+    }
+    await scheduler.stop();
+    delete process.env.DENO_DEPLOY;
+    assert.deepEqual(
+      signals.map(({ aborted }) => aborted),
+      onDeployItself ? [false] : [true, false],
+    );
+  }
+});
+
 Deno.test("a task that fails fails its execution, once the others have finished", async () => {
   for (const [options, deploy] of [[AUTO, true], [AUTO, false], [DENO, false]]) {
     using clock = fakeTime(NOON - 1);

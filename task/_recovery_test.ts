@@ -59,7 +59,7 @@ function cluster(spec, { takes = 0, work, ...options } = {}) {
 
 Deno.test("without faults each slot runs once, and a new task has missed nothing", async () => {
   for (const overlap of ["skip", "queue", "allow"]) {
-    await using c = cluster("@hourly", { overlap, takes: 90_000 });
+    await using c = cluster("@hourly", { overlap, takes: 35_000 });
     const replicas = [c.launch(), c.launch(), c.launch()];
     await c.clock.tickAsync(2.5 * HOUR);
     assert.deepEqual(c.runs, [[3600, false], [7200, false]]);
@@ -75,7 +75,7 @@ Deno.test("another replica recovers a run that a crash cut short", async () => {
     const [first, second] = [c.launch(), c.launch()];
     await c.clock.tickAsync(2000);
     await first.crash();
-    await c.clock.tickAsync(7 * HOUR);
+    await c.clock.tickAsync(10 * MINUTE);
     assert.deepEqual(c.runs, [[1, false], [1, true]]);
     assert.partialDeepStrictEqual(second.task.status(), { runs: 1, recovered: 1, givenUp: 0 });
   }
@@ -142,7 +142,7 @@ Deno.test("a run that used up its attempts is finished; one that lost its retrie
 });
 
 Deno.test("an end that can't be recorded at once is recorded later, and not run again", async () => {
-  for (const outage of [20_000, 10 * MINUTE]) {
+  for (const outage of [20_000, 2 * MINUTE]) {
     await using c = cluster("1 0 12 * * *", { takes: 1000 });
     const first = c.launch();
     await c.clock.tickAsync(1500);

@@ -40,10 +40,11 @@ function emptyCover(): Cover {
   return { minutesTo29: 0, minutesFrom30: 0, hours: 0, days: 0, months: 0, weekdays: 0 };
 }
 
+/** How many bits are set: the sums of each 2 bits, then of each 4, then of the bytes. */
 function size(mask: number): number {
-  let count = 0;
-  for (; mask !== 0; mask &= mask - 1) count++;
-  return count;
+  const pairs = mask - (mask >>> 1 & 0x55555555);
+  const fours = (pairs & 0x33333333) + (pairs >>> 2 & 0x33333333);
+  return Math.imul(fours + (fours >>> 4) & 0x0f0f0f0f, 0x01010101) >>> 24;
 }
 
 /** The smallest cover that holds both. */
@@ -191,6 +192,10 @@ function cronCover(slots: CronSlots, calendar: Calendar, now: number): Cover {
   const { jumps, periods } = surveyOf(slots.zone, now);
   const offsets = new Set<number>();
   for (const { month, days, offset } of periods) {
+    // Most schedules reach every weekday, day and month within their first year.
+    const isFull = cover.days === EVERY_MINUTE.days && cover.months === EVERY_MINUTE.months &&
+      cover.weekdays === EVERY_MINUTE.weekdays;
+    if (isFull && offsets.has(offset)) continue;
     const due = calendar.daysIn(month) & days;
     if (due === 0) continue;
     offsets.add(offset);
@@ -228,7 +233,7 @@ function addDays(cover: Cover, month: number, days: number, shift: number): void
   if (inMonth === 0) return;
   cover.days |= inMonth;
   cover.months |= 1 << (month % 12 + 12) % 12;
-  for (let day = 0; day < 7; day++) {
+  for (let day = 0; day < 7 && cover.weekdays !== EVERY_MINUTE.weekdays; day++) {
     if (inMonth & EVERY_SEVENTH_DAY << day) cover.weekdays |= 1 << weekdayOf(first + day);
   }
 }

@@ -148,7 +148,7 @@ function readText(text: string, zoneName: string | undefined): ReadSchedule {
     doubt = `${quote(spec)} has a "?" in the month or hour field, where it means "*". Six fields ` +
       'are read as second to day of week. For a line from AWS, minute to year, put "0 " in front ' +
       "and write weekdays by name.";
-  } else if (zoneName !== undefined && timeZone(zoneName) !== zone) {
+  } else if (prefix && zoneName !== undefined && timeZone(zoneName) !== zone) {
     doubt = `its spec names ${quote(zone.name)}, so the timeZone ${quote(zoneName)} is not used`;
   }
   return { text, slots, doubt };

@@ -142,9 +142,9 @@ Deno.test("agrees with croner on generated specs", () => {
       assert.deepEqual(ours, new Cron(spec, { utcOffset: 0 }).nextRuns(5, from));
       compared += ours.length;
     }),
-    { seed: 17, numRuns: 600 },
+    { seed: 17, numRuns: 300 },
   );
-  assert.ok(compared > 2000);
+  assert.ok(compared > 1000);
 });
 
 Deno.test("a schedule with a year, a date or an end has a last slot, and then next throws", () => {

@@ -26,7 +26,9 @@ const prices = singleflight(redis, {
 
 await using scheduler = new Scheduler({ coordinator: redis });
 scheduler.add(
-  new Task("tick", "* * * * * *", ({ scheduledAt }) => console.log(`slot ${scheduledAt.toJSON()}`)),
+  new Task("tick", "* * * * * *", ({ scheduledAt }) => {
+    console.log(`slot ${scheduledAt.toJSON()}`);
+  }, { recover: "1m" }), // If a replica dies in mid-run, another runs that slot again.
 );
 scheduler.start();
 

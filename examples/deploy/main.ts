@@ -15,10 +15,13 @@ const reports = singleflight(new DenoKvCache<{ name: string; made: Date }>({ kv 
 });
 
 // Deploy finds cron jobs by running the top level, so the scheduler starts here.
-const scheduler = new Scheduler({ backend: "deno" });
+// With KV as its coordinator, a reset that an instance did not finish is run at a later call.
+const coordinator = new DenoKvCache({ kv, prefix: "tasks" });
+const scheduler = new Scheduler({ backend: "deno", coordinator });
 scheduler.add(
   new Task("reset visits", "0 0 6 * * MON", () => counters.delete("visits"), {
     timeZone: "Europe/Berlin",
+    recover: "6h",
   }),
 );
 scheduler.start();
