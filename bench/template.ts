@@ -121,6 +121,23 @@ const logic = await measure("Render 100 rows of logic and numbers, with nothing 
   },
 });
 ratio("speed against Eta", logic.Eta / logic.Waggle);
+
+templates.parse("row", `<li>{{.buyer.name}}: {{printf "%.2f" .total}}</li>`)
+  .parse("partials", `{{range .rows}}{{template "row" .}}{{end}}`);
+eta.loadTemplate("@row", "<li><%= it.buyer.name %>: <%= it.total.toFixed(2) %></li>");
+const etaPartials = eta.compile(
+  `<% for (const row of it.rows) { %><%~ include("@row", row) %><% } %>`,
+);
+assert.equal(templates.render("partials", orders), etaPartials.call(eta, orders));
+const partials = await measure("Render 100 partials, each with a formatted number", {
+  Waggle(count) {
+    while (count--) use(templates.render("partials", orders));
+  },
+  Eta(count) {
+    while (count--) use(etaPartials.call(eta, orders));
+  },
+});
+ratio("speed against Eta", partials.Eta / partials.Waggle);
 assert.ok(checksum > 0);
 
 const SECTION = `{{if .rows}}${ourSource}{{end}}

@@ -28,8 +28,10 @@ export function readField(field: Field, receiver: unknown, render: number): unkn
 
 /** What `.name` gives, given what a direct read found: a method is called, a `Map` is asked. */
 export function checked(value: unknown, receiver: object, name: string): unknown {
-  const isFinal = value === undefined ? name in receiver : typeof value !== "function";
-  return isFinal ? value : select(receiver, name);
+  if (value !== undefined) return typeof value === "function" ? select(receiver, name) : value;
+  // Asking for a key that isn't there, as in `{{if .Error}}`, is common, and `select` is slow.
+  const isPlainData = Object.getPrototypeOf(receiver) === Object.prototype && !("then" in receiver);
+  return isPlainData || name in receiver ? undefined : select(receiver, name);
 }
 
 /**

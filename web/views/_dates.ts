@@ -27,11 +27,33 @@ const PHP_LETTERS: Readonly<Record<string, string>> = {
   r: "Mon, 02 Jan 2006 15:04:05 -0700",
 };
 
+/** A Go layout, or a character that a backslash keeps. */
+type Run = { layout: string } | { kept: string };
+
+// A page uses the same few formats in every row.
+const formats = new Map<string, Run[]>();
+const MAX_FORMATS = 200;
+
+function runsOf(letters: string): Run[] {
+  let runs = formats.get(letters);
+  if (runs) return runs;
+  runs = Array.from(
+    letters.matchAll(/\\([^]|$)|[^\\]+/g),
+    ([run, kept]) =>
+      kept === undefined
+        ? { layout: run.replace(/[a-z]/gi, (letter) => PHP_LETTERS[letter] ?? letter) }
+        : { kept: kept || run },
+  );
+  if (formats.size === MAX_FORMATS) formats.clear();
+  formats.set(letters, runs);
+  return runs;
+}
+
 /** Like Beego, this reads the rest of the text as a Go layout. A backslash keeps a character. */
 export function formatPhpDate(date: Date, letters: string, timeZone?: string): string {
-  return letters.replace(/\\([^])|[^\\]+/g, (run, kept?: string) => {
-    if (kept !== undefined) return kept;
-    const layout = run.replace(/[a-z]/gi, (letter) => PHP_LETTERS[letter] ?? letter);
-    return formatGoDate(date, layout, timeZone);
-  });
+  let text = "";
+  for (const run of runsOf(letters)) {
+    text += "kept" in run ? run.kept : formatGoDate(date, run.layout, timeZone);
+  }
+  return text;
 }

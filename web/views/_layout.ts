@@ -1,6 +1,6 @@
 // Puts a page and its sections into the data that a layout is rendered with.
 import { isPlainObject } from "../../_internal/objects.ts";
-import { type SafeContent, safeHtml } from "../template/mod.ts";
+import { SafeContent, safeHtml } from "../template/mod.ts";
 
 type Writable = Record<string, unknown> | Map<unknown, unknown>;
 
@@ -33,15 +33,32 @@ export function layoutData(
       put(whole, key, safeHtml(html));
       return html;
     };
-    put(whole, key, lazyHtml(show));
+    put(whole, key, new PendingHtml(show));
     return show;
   });
   for (const show of pending) show();
   return whole;
 }
 
-function lazyHtml(get: () => string): SafeContent {
-  return Object.defineProperty(safeHtml(""), "text", { get });
+/** Trusted HTML that is made when it is read. It can't extend its base, whose `text` is a field. */
+class PendingHtml {
+  readonly #make: () => string;
+
+  static {
+    Object.setPrototypeOf(this.prototype, SafeContent.prototype);
+  }
+
+  constructor(make: () => string) {
+    this.#make = make;
+  }
+
+  get kind(): SafeContent["kind"] {
+    return "html";
+  }
+
+  get text(): string {
+    return this.#make();
+  }
 }
 
 function put(data: Writable, key: string, value: unknown): void {
