@@ -2,7 +2,7 @@
 import type { Awaitable } from "../_internal/awaitable.ts";
 import { untilAborted } from "../_internal/timers.ts";
 import { checkCall, checkString, checkStrings, invalid, positiveMs, tagsOf } from "./_arguments.ts";
-import { liveValue, RESERVED_PREFIX } from "./_driver.ts";
+import { liveValue } from "./_driver.ts";
 import { ForeignDriver } from "./_foreign_driver.ts";
 import { Leases } from "./_leases.ts";
 import { type Note, noteOf } from "./_notes.ts";
@@ -62,11 +62,7 @@ export class BaseCache<V> implements Cache<V> {
   /** The values of `keys`, in the same order. */
   async getMany(keys: readonly string[], options?: CacheCallOptions): Promise<(V | undefined)[]> {
     checkStrings("keys", keys);
-    const stack = begin(
-      current(coreOf<V>(this), "getMany", "set"),
-      options,
-      noteOf(options, keys[0] ?? ""),
-    );
+    const stack = begin(current(coreOf<V>(this), "getMany", "set"), options, keys[0] ?? "");
     if (keys.length === 0) return [];
     const { loader, store, opens } = stack;
     if (loader) return await abortable(loader.getMany(stack, [...keys], options), options);
@@ -78,8 +74,10 @@ export class BaseCache<V> implements Cache<V> {
   set(key: string, value: V, options?: CacheSetOptions): Promise<boolean> {
     try {
       checkString("A key", key);
-      const note = noteOf(options, key, value);
-      const stack = begin(current(coreOf<V>(this), "set", "delete"), options, note, key);
+      const whole = current(coreOf<V>(this), "set", "delete");
+      checkCall(whole.store, options);
+      const note = noteOf(options, whole.store.leases, key, value);
+      const stack = partsFor(whole, note);
       const ttl = options?.ttl === undefined ? undefined : positiveMs("ttl", options.ttl);
       const onlyIf = options?.onlyIf;
       if (onlyIf !== undefined && onlyIf !== "absent" && onlyIf !== "present") {
@@ -143,7 +141,7 @@ function read<V>(
 ): Promise<V | undefined> {
   try {
     checkString("A key", key);
-    const stack = begin(current(core, "get", "set"), options, noteOf(options, key), key);
+    const stack = begin(current(core, "get", "set"), options, key);
     if (stack.loader) {
       return Promise.resolve(abortable(stack.loader.get(stack, key, options), options));
     }
@@ -177,21 +175,20 @@ function stackFor<V>(
   options: CacheCallOptions | undefined,
 ): Stack<V> {
   checkString("A key", key);
-  return begin(current(coreOf(cache), method), options, noteOf(options, key), key);
+  return begin(current(coreOf(cache), method), options, key);
 }
 
-/** Checks what all calls have in common, and leaves out the parts that are not for this one. */
-function begin<V>(
-  stack: Stack<V>,
-  options: CacheCallOptions | undefined,
-  note: Note | undefined,
-  key = "",
-): Stack<V> {
-  const { store } = stack;
-  checkCall(store, options);
-  note?.leases.follow(store.leases);
-  if (note?.bare || (stack.opens && key.startsWith(RESERVED_PREFIX))) return bareStack(store);
-  return note && stack.opens ? { ...stack, opens: false } : stack;
+/** Checks what all calls have in common, and gives the stack that this one runs. */
+function begin<V>(stack: Stack<V>, options: CacheCallOptions | undefined, key: string): Stack<V> {
+  checkCall(stack.store, options);
+  return partsFor(stack, noteOf(options, stack.store.leases, key));
+}
+
+/** Leaves out the parts that are not for a call from a pattern above a wrapper. */
+function partsFor<V>(stack: Stack<V>, note: Note | undefined): Stack<V> {
+  if (!note) return stack;
+  note.leases.follow(stack.store.leases);
+  return note.bare ? bareStack(stack.store) : { ...stack, opens: false };
 }
 
 function abortable<T>(work: Awaitable<T>, options: CacheCallOptions | undefined): Awaitable<T> {

@@ -68,11 +68,10 @@ class Survey {
     if (depth > MAX_DEPTH) throw Refusal.tooDeep();
     if (!this.#isNew(value)) return this.#leaveToClone();
     if (isPlainObject(value)) return this.#rebuildFields(value, depth + 1);
+    if (!BUILT_IN.has(Object.getPrototypeOf(value))) this.mayFlatten = true;
+    if (Array.isArray(value)) return this.#rebuildItems(value, depth + 1);
 
     const child = (item: unknown): unknown => this.rebuild(item, depth + 1);
-    const prototype: unknown = Object.getPrototypeOf(value);
-    if (prototype !== Array.prototype && !BUILT_IN.has(prototype)) this.mayFlatten = true;
-    if (Array.isArray(value)) return mapItems(value, child);
     if (value instanceof Date) return new Date(value.getTime());
     if (value instanceof Uint8Array) return new Uint8Array(value);
     if (value instanceof Set) return new Set(mapItems(value, child));
@@ -90,6 +89,19 @@ class Survey {
         setField(result, name, this.rebuild(value[name], depth));
       } catch (thrown) {
         throw Refusal.within(name, thrown);
+      }
+    }
+    return result;
+  }
+
+  /** Spreading keeps numbers unboxed and leaves no spare room, where `push` takes 4 times the memory. */
+  #rebuildItems(value: unknown[], depth: number): unknown[] {
+    const result = [...value];
+    for (let index = 0; index < result.length; index++) {
+      try {
+        if (!isAtom(result[index])) result[index] = this.rebuild(result[index], depth);
+      } catch (thrown) {
+        throw Refusal.within(index, thrown);
       }
     }
     return result;

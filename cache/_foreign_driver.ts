@@ -40,6 +40,7 @@ export class ForeignDriver<V> implements Driver<V>, ForeignCalls<V> {
   readonly #queue = new KeyQueue();
   readonly #leases: Leases;
   #locksInUse = false;
+  #passesNotes = false;
 
   constructor(cache: Cache<V>, leases: Leases) {
     this.#cache = cache;
@@ -47,17 +48,14 @@ export class ForeignDriver<V> implements Driver<V>, ForeignCalls<V> {
   }
 
   async read(key: string, options: CacheCallOptions = {}): Promise<Entry<V> | undefined> {
-    const note = this.#note(key);
-    return this.#open(
-      await callWithNote(note, () => this.#cache.get(key, withNote(options, note))),
-    );
+    return this.#open(await this.#get(this.#note(key), options));
   }
 
   async readMany(
     keys: readonly string[],
     options: CacheCallOptions = {},
   ): Promise<(Entry<V> | undefined)[]> {
-    const note = { ...this.#note(keys[0]), bare: false };
+    const note = { ...this.#note(keys[0]), bare: false, mayBeLost: this.#losesNotes };
     const found = await callWithNote(
       note,
       () => this.#cache.getMany(keys, withNote(options, note)),
@@ -66,7 +64,8 @@ export class ForeignDriver<V> implements Driver<V>, ForeignCalls<V> {
   }
 
   async peek(key: string): Promise<Entry<V> | undefined> {
-    const isThere = await callWithNote(this.#note(key), () => this.#cache.has(key));
+    const note = { ...this.#note(key), mayBeLost: this.#losesNotes };
+    const isThere = await callWithNote(note, () => this.#cache.has(key));
     return isThere ? this.#open(await this.#stored(key)) : undefined;
   }
 
@@ -140,9 +139,22 @@ export class ForeignDriver<V> implements Driver<V>, ForeignCalls<V> {
     return { key, leases: this.#leases, bare: key.startsWith(RESERVED_PREFIX) };
   }
 
+  get #losesNotes(): boolean {
+    return !this.#passesNotes && this.#leases.follows();
+  }
+
+  async #get(about: Note, options: CacheCallOptions): Promise<unknown> {
+    const note = { ...about, mayBeLost: this.#losesNotes };
+    const stored = await callWithNote(
+      note,
+      () => this.#cache.get(note.key, withNote(options, note)),
+    );
+    this.#passesNotes ||= note.hasArrived === true;
+    return stored;
+  }
+
   #stored(key: string): Promise<unknown> {
-    const note = { ...this.#note(key), bare: true };
-    return callWithNote(note, () => this.#cache.get(key, withNote({}, note)));
+    return this.#get({ ...this.#note(key), bare: true }, {});
   }
 
   #open(stored: unknown): Entry<V> | undefined {

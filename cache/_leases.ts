@@ -23,6 +23,11 @@ export class Leases {
     }
   }
 
+  /** Whether a store was found beneath the wrapper: any, or the one that has these leases. */
+  follows(beneath?: Leases): boolean {
+    return beneath ? this.#tables.indexOf(beneath) > 0 : this.#tables.length > 1;
+  }
+
   add(lease: Lease): void {
     for (const table of this.#tables) {
       const held = table.#byKey.get(lease.key);

@@ -2,7 +2,7 @@
 // pattern then calls public methods, and says in a note what their arguments can't.
 //
 // The note travels in the options. Many wrappers drop those, so it is also found if the wrapper
-// passes the call on before its first `await`, or if the key or value can only be one of ours.
+// passes the call on before its first `await`, or among the calls under way that need it most.
 import type { Logger } from "../_internal/logger.ts";
 import { RESERVED_PREFIX } from "./_driver.ts";
 import { isEnvelope } from "./_envelope.ts";
@@ -24,12 +24,17 @@ export interface Note {
   readonly lease?: Lease;
   /** The logger of the pattern that loaded the value. */
   readonly logger?: Logger;
+  /** The call is a read, through a wrapper that seems to lose the notes of reads. */
+  readonly mayBeLost?: boolean;
+  /** Set when the note has come through the wrapper by itself. */
+  hasArrived?: boolean;
 }
 
 /** The note of the wrapper's method that is on the call stack now. */
 let onStack: Note | undefined;
-/** The notes of the calls under way that have one of our own keys, or an envelope. */
-const underWay = new Map<string, Note>();
+/** By key, the calls under way that have one of our own keys or an envelope, or may lose their note. */
+const underWay = new Map<string, Set<Note>>();
+let readsUnderWay = 0;
 
 export function withNote<T extends CacheCallOptions>(options: T, note: Note): T {
   return { ...options, [NOTE]: note };
@@ -37,8 +42,10 @@ export function withNote<T extends CacheCallOptions>(options: T, note: Note): T 
 
 /** Makes a call to a wrapper. */
 export async function callWithNote<T>(note: Note, call: () => Promise<T>): Promise<T> {
-  const isListed = note.key.startsWith(RESERVED_PREFIX) || isEnvelope(note.value);
-  if (isListed) underWay.set(note.key, note);
+  const { key, value, mayBeLost } = note;
+  const isListed = mayBeLost || key.startsWith(RESERVED_PREFIX) || isEnvelope(value);
+  if (isListed) underWay.set(key, (underWay.get(key) ?? new Set<Note>()).add(note));
+  if (mayBeLost) readsUnderWay++;
   try {
     let result: Promise<T>;
     onStack = note;
@@ -49,29 +56,38 @@ export async function callWithNote<T>(note: Note, call: () => Promise<T>): Promi
     }
     return await result;
   } finally {
-    if (isListed && underWay.get(note.key) === note) underWay.delete(note.key);
+    if (mayBeLost) readsUnderWay--;
+    const notes = underWay.get(key);
+    if (notes?.delete(note) && notes.size === 0) underWay.delete(key);
   }
 }
 
-/** The note of the call that one of our caches has just been given, if a pattern made it. */
+/** The note of a call that our cache with these leases was just given, if a pattern made it. */
 export function noteOf(
   options: CacheCallOptions & { [NOTE]?: Note } | undefined,
+  leases: Leases,
   key: string,
   value?: unknown,
 ): Note | undefined {
-  const note = options?.[NOTE] ?? (onStack || underWay.size > 0 ? find(key, value) : undefined);
+  const isOnStack = onStack && key.endsWith(onStack.key) && Object.is(value, onStack.value);
+  const note = options?.[NOTE] ?? (isOnStack ? onStack : undefined);
+  if (!note) return underWay.size > 0 ? findUnderWay(leases, key, value) : undefined;
+  note.hasArrived = true;
   // The user's `store` function may run next, and its calls are its own.
-  if (note === onStack) onStack = undefined;
+  onStack = undefined;
   return note;
 }
 
-function find(key: string, value: unknown): Note | undefined {
-  if (onStack && key.endsWith(onStack.key) && Object.is(value, onStack.value)) return onStack;
+function findUnderWay(leases: Leases, key: string, value: unknown): Note | undefined {
   const reservedAt = key.indexOf(RESERVED_PREFIX);
-  if (reservedAt >= 0) return underWay.get(key.slice(reservedAt));
-  if (!isEnvelope(value)) return undefined;
+  if (reservedAt >= 0) return underWay.get(key.slice(reservedAt))?.values().next().value;
+  const isRead = value === undefined;
+  if (isRead ? readsUnderWay === 0 : !isEnvelope(value)) return undefined;
   for (let start = 0; start <= key.length; start++) {
-    const note = underWay.get(key.slice(start));
-    if (note) return note;
+    for (const note of underWay.get(key.slice(start)) ?? []) {
+      if (!isRead && note.value !== undefined) return note;
+      // Not bare, because this may be another caller's read of the same key, which must still load.
+      if (isRead && note.mayBeLost && note.leases.follows(leases)) return { ...note, bare: false };
+    }
   }
 }

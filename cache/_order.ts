@@ -38,7 +38,8 @@ export class ChangeOrder {
 
   /** Whether a change to the key would have nothing to wait for and nothing to overtake. */
   isIdle(key: string): boolean {
-    return this.#clearing === undefined && !this.turns.has(key) && !this.#saveTurns.has(key);
+    if (this.#clearing || this.turns.has(key)) return false;
+    return this.#backlogs.size === 0 || !this.#backlogs.has(key);
   }
 
   /** `group` is as for `KeyQueue.run`. */

@@ -1,6 +1,6 @@
 // Patterns as decorators: over wrappers, Proxies, subclasses and replaced methods.
 import assert from "node:assert/strict";
-import { tempDir } from "../_tools/testing.ts";
+import { recordingLogger, tempDir } from "../_tools/testing.ts";
 import {
   FileCache,
   MemoryCache,
@@ -169,4 +169,94 @@ Deno.test("a store's own methods work through a Proxy", async () => {
   const memory = new Proxy(new MemoryCache(), {});
   await memory.increment("n");
   assert.deepEqual([memory.size, memory.stats().size], [1, 1]);
+});
+
+/** Wrappers that pass on only the options which `Cache` documents. */
+const DROPPING = {
+  "at once": (cache) => dropping(cache, (call) => call()),
+  "after a pause": (cache) => dropping(cache, (call) => settle().then(call)),
+  "with a prefix": (cache) => dropping(cache, (call) => settle().then(call), "app:"),
+};
+
+function dropping(cache, when, prefix = "") {
+  return Object.fromEntries(METHODS.map((name) => [name, (...args) => {
+    const copies = structuredClone(args);
+    if (typeof copies[0] === "string") copies[0] = prefix + copies[0];
+    return when(() => cache[name](...copies));
+  }]));
+}
+
+for (const [kind, wrap] of Object.entries(DROPPING)) {
+  Deno.test(`our own records never reach the source: options dropped ${kind}`, async () => {
+    const saved = [];
+    const below = writeThrough(new MemoryCache(), {
+      store: (key, value) => saved.push([key, value]),
+    });
+    const load = (key) => key === "miss" ? undefined : "loaded";
+    const options = { load, lock: true, ttl: "1h", staleIfError: "1h", missTtl: "1h" };
+    const cache = tagged(singleflight(wrap(below), options));
+    await cache.get("a", { tags: ["t"] });
+    await cache.get("miss");
+    await cache.set("b", null, { ttl: "1h", tags: ["t"] });
+    assert.deepEqual(saved, [[kind === "with a prefix" ? "app:b" : "b", null]]);
+    assert.deepEqual([await cache.get("a"), await cache.get("b"), cache.stats().loads], [
+      "loaded",
+      null,
+      2,
+    ]);
+  });
+}
+
+Deno.test("a value loaded above a wrapper that drops options at once is not saved", async () => {
+  const below = writeThrough(new MemoryCache(), { store: () => assert.fail("saved") });
+  const cache = singleflight(DROPPING["at once"](below), { load: () => 1 });
+  assert.deepEqual([await cache.get("k"), await below.get("k")], [1, 1]);
+});
+
+Deno.test("what was stored through a wrapper reads the same through any pattern", async () => {
+  using clock = fakeTime(["Date"]);
+  for (const wrap of [(cache) => WRAPPERS.object(cache, () => {}), DROPPING["at once"]]) {
+    for (const between of [(cache) => cache, randomExpire, (cache) => tagged(wrap(cache))]) {
+      const store = new MemoryCache();
+      const options = { ttl: 10, staleIfError: 100, missTtl: 50, logger: recordingLogger() };
+      const stack = (below) => tagged(singleflight(below, options));
+      const [wrapped, bare] = [stack(wrap(between(store))), stack(store)];
+      for (const key of ["k", "n", "absent"]) await wrapped.get(key, { load: () => 1 });
+      await wrapped.get("miss", { load: () => undefined });
+      await wrapped.set("tagged", 1, { tags: ["t"] });
+      const plain = randomExpire(store);
+      assert.deepEqual(await plain.getMany(["k", "miss", "tagged"]), [1, undefined, 1]);
+      assert.deepEqual([await bare.get("k"), await bare.has("miss")], [1, false]);
+      assert.deepEqual(await Promise.all([plain.increment("n"), plain.increment("n")]), [2, 3]);
+      assert.equal(await plain.set("miss", 2, { onlyIf: "present" }), false);
+      await bare.deleteByTag("t");
+      assert.equal(await bare.get("tagged", { load: () => 2 }), 2);
+
+      clock.tick(10);
+      const down = { load: () => Promise.reject(new Error("down")) };
+      assert.deepEqual([await bare.get("k", down), await wrapped.get("k", down)], [1, 1]);
+      assert.equal(await plain.set("absent", 2, { onlyIf: "absent" }), true);
+      assert.equal(await plain.increment("n"), 1);
+      await bare.get("k", { load: () => 2 });
+      assert.deepEqual(await store.getMany(["k", "absent"]), [2, 2]);
+    }
+  }
+});
+
+Deno.test("a user's value that looks like an envelope comes back whole", async () => {
+  const values = [{ $waggle: 1 }, { $waggle: 1, value: 2 }, { $waggle: 1, value: 2, tags: [] }];
+  for (
+    const store of [
+      new MemoryCache(),
+      ownCache(),
+      WRAPPERS.object(tagged(new MemoryCache()), () => {}),
+    ]
+  ) {
+    for (const [index, value] of values.entries()) {
+      const cache = singleflight(store, { load: () => value });
+      await cache.set("set", value);
+      assert.deepEqual(await cache.getMany(["set", `${index}`]), [value, value]);
+      assert.deepEqual(await cache.get(`${index}`), value);
+    }
+  }
 });

@@ -4,13 +4,15 @@ const POINTER = 8;
 const STRING_HEADER = 20;
 const OBJECT_HEADER = 40;
 const BOXED_NUMBER = 16;
+/** An array holds fractions unboxed or boxed, as the engine sees fit. This is between the two. */
+const NUMBER_IN_ARRAY = 6;
 const DATE = 96;
 const COLLECTION_HEADER = 160;
 const COLLECTION_ITEM = 32;
 const BUFFER_HEADER = 180;
 /** An object with more fields than this is a hash table, and its names are likely its own. */
 const MAX_INLINE_FIELDS = 100;
-const TABLE_FIELD = 40;
+const TABLE_FIELD = 72;
 
 /** A string with one such character takes two bytes for each. */
 export const BEYOND_LATIN_1: RegExp = /[\u0100-\uffff]/;
@@ -40,8 +42,10 @@ function ownSize(object: object, sizeOfPart: (part: unknown) => number): number 
   }
   let bytes = OBJECT_HEADER;
   if (Array.isArray(object)) {
-    // An array of numbers holds them unboxed.
-    object.forEach((item) => bytes += POINTER + (typeof item === "number" ? 0 : sizeOfPart(item)));
+    object.forEach((item) => {
+      const size = sizeOfPart(item);
+      bytes += POINTER + (typeof item === "number" ? Math.min(size, NUMBER_IN_ARRAY) : size);
+    });
     return bytes;
   }
   if (object instanceof Map || object instanceof Set) {

@@ -103,6 +103,8 @@ export class Tags {
   #keep(tag: string, ttl: number, initial: number | undefined): Awaitable<number | undefined> {
     const key = VERSION_PREFIX + tag;
     const keep = () => this.#driver.keepVersion(key, ttl + Math.min(ttl, MARGIN_MS), initial);
+    // A renewal must not wait for a `clear`, which may be waiting for the save that renews.
+    if (initial === undefined) return this.#order.turns.run(key, keep, "keep");
     return this.#order.change(key, "update", keep, "keep");
   }
 

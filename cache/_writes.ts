@@ -7,6 +7,7 @@ import {
   addToCounter,
   liveValue,
   type Prepared,
+  RESERVED_PREFIX,
   type TagStamps,
   type WriteOptions,
 } from "./_driver.ts";
@@ -40,7 +41,7 @@ export function set<V>(
   const { store } = stack;
   const { ttl, onlyIf, tags, note } = request;
   const kind = onlyIf ? "update" : "set";
-  if (stack.save && !note?.lease) {
+  if (stack.save && !note?.lease && !key.startsWith(RESERVED_PREFIX)) {
     const stamps = tags && !stack.onEvict ? stampNow(store, tags, PENDING_TTL_MS) : undefined;
     return store.order.save(
       key,
@@ -97,6 +98,8 @@ export function increment<V>(
   if (store.driver.keepsOrder && !stack.opens && !stack.filters && !stack.tagged) {
     return store.change(key, "update", () => store.driver.increment(key, by, ttl));
   }
+  // Counts that take the same steps run side by side, so that a busy counter builds no queue.
+  const group = `count, ${stack.filters?.length} filters, tagged: ${stack.tagged}`;
   return store.changeInTurn(key, "update", async () => {
     if (stack.filters) await addToFilters(stack, key);
     // A backend knows nothing of tags. Reading discards an entry whose tag was deleted.
@@ -107,7 +110,7 @@ export function increment<V>(
       if (!stack.opens || codeOf(error) !== "not_a_counter") throw error;
       return await envelopeCounts.run(key, () => countInEnvelope(store, key, by, ttl));
     }
-  }, "count");
+  }, group);
 }
 
 export function remove<V>({ store, tagged, opens }: Stack<V>, key: string): Awaitable<boolean> {

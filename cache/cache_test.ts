@@ -192,6 +192,30 @@ testEachStore("contract", {
     assert.deepEqual(await cache.getMany(["both", "other"]), [3, undefined]);
   },
 
+  async "changes take effect in the order of the calls"(open) {
+    const cache = tagged(await open());
+    const calls = [cache.set("k", 1, { tags: ["t"] }), cache.set("k", 2), cache.increment("k")];
+    calls.push(cache.set("gone", 1, { tags: ["t"] }), cache.deleteByTag("t"));
+    calls.push(cache.set("kept", 1, { tags: ["t"] }));
+    await Promise.all(calls);
+    assert.deepEqual(await cache.getMany(["k", "gone", "kept"]), [3, undefined, 1]);
+    await Promise.all([cache.set("gone", 1, { tags: ["u"] }), cache.clear(), cache.set("k", 4)]);
+    assert.deepEqual(await cache.getMany(["k", "gone"]), [4, undefined]);
+  },
+
+  async "a tag deleted before the loader chose it wins over the load"(open, { backend }) {
+    const store = await open();
+    const elsewhere = tagged(backend === "memory" ? store : await open());
+    const load = async (key, { setTags }) => {
+      if (key === "raced") await elsewhere.deleteByTag("t");
+      setTags(["t"]);
+      return 1;
+    };
+    const cache = singleflight(store, { load });
+    assert.deepEqual([await cache.get("raced"), await cache.get("later")], [1, 1]);
+    assert.deepEqual(await elsewhere.getMany(["raced", "later"]), [undefined, 1]);
+  },
+
   async "stale entries and remembered misses are absent to the store"(open) {
     const store = await open();
     const load = (key) => key.startsWith("stale") ? 7 : undefined;

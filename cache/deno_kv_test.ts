@@ -49,3 +49,70 @@ Deno.test("clear takes any number of keys, and a closed database rejects", async
   kv.close();
   await assert.rejects(cache.get("k"), { code: "unavailable" });
 });
+
+/** The database, with `before()` awaited ahead of each read and commit. */
+function behind(kv, before) {
+  return {
+    get: async (key) => (await before("get"), kv.get(key)),
+    async *list(selector) {
+      await before("list");
+      yield* kv.list(selector);
+    },
+    atomic() {
+      const operation = kv.atomic();
+      const commit = operation.commit.bind(operation);
+      return Object.assign(operation, { commit: async () => (await before("commit"), commit()) });
+    },
+  };
+}
+
+Deno.test("while KV does not answer, every call rejects within one timeout", async () => {
+  using kv = await Deno.openKv(":memory:");
+  let isDown = true;
+  const cache = new DenoKvCache({ kv: behind(kv, () => isDown && new Promise(() => {})) });
+  {
+    using clock = fakeTime();
+    const calls = times(
+      300,
+      (n) => [cache.set(`${n % 150}`, 1), cache.increment("n"), cache.get("n")],
+    );
+    const results = Promise.allSettled([...calls.flat(), cache.clear(), cache.delete("k")]);
+    await clock.tickAsync(2000);
+    assert.deepEqual([...new Set((await results).map(({ reason }) => reason?.code))], ["timeout"]);
+  }
+  isDown = false;
+  assert.equal(await cache.increment("n"), 1);
+});
+
+Deno.test("changes that wait for the same key are one commit, and each has its own result", async () => {
+  using kv = await Deno.openKv(":memory:");
+  const requests = [];
+  const cache = new DenoKvCache({ kv: behind(kv, (kind) => requests.push(kind)), timeout: "20s" });
+  assert.deepEqual(
+    await Promise.all(times(50, () => cache.increment("n"))),
+    times(50, (n) => n + 1),
+  );
+  assert.deepEqual(requests, ["get", "commit", "get", "commit"]);
+  const mixed = [
+    cache.set("n", "a"),
+    cache.increment("n"),
+    cache.delete("n"),
+    cache.set("n", "x".repeat(65_530)),
+  ];
+  const results = (await Promise.allSettled(mixed)).map(({ value, reason }) =>
+    value ?? reason.code
+  );
+  assert.deepEqual(results, [true, "not_a_counter", true, "unstorable"]);
+});
+
+Deno.test("the limit is 64 KiB of UTF-8, and text beyond KV's own is stored as bytes", async () => {
+  using kv = await Deno.openKv(":memory:");
+  const cache = new DenoKvCache({ kv, timeout: "20s" });
+  for (const text of ["蜂".repeat(32_000), "é".repeat(65_000), `${"x".repeat(65_000)}—`]) {
+    await cache.set("k", text);
+    assert.equal(await cache.get("k"), text);
+  }
+  const entry = new TextEncoder().encode(`w1v\n"${"x".repeat(65_000)}—"`);
+  assert.deepEqual((await kv.get(["waggle:cache", "=waggle", "=k"])).value, { version: 2, entry });
+  await assert.rejects(cache.set("k", "蜂".repeat(33_000)), { code: "unstorable" });
+});

@@ -1,6 +1,8 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
+import { fileURLToPath } from "node:url";
 import * as fc from "fast-check";
+import { run } from "../_tools/programs.ts";
 import { MemoryCache } from "./mod.ts";
 import { fakeTime, times } from "./testdata/helpers.ts";
 
@@ -77,4 +79,28 @@ Deno.test("copies keep cycles and shared parts, and turn instances into plain da
   }
   await cache.set("k", [new User(), Buffer.from("a")]);
   assert.deepEqual(await cache.get("k"), [{ name: "Ada" }, new Uint8Array([97])]);
+});
+
+Deno.test("maxBytes evicts by size, and refuses a value that could never fit", async () => {
+  const cache = new MemoryCache({ maxBytes: 1 << 20 });
+  for (let n = 0; n < 50; n++) await cache.set(`k${n}`, "x".repeat(100_000));
+  assert.deepEqual([cache.size, await cache.has("k49")], [10, true]);
+  await cache.set("k49", "—".repeat(400_000));
+  assert.deepEqual([cache.size, (await cache.get("k49")).length], [3, 400_000]);
+  await assert.rejects(cache.set("k49", new Uint8Array(2 << 20)), {
+    code: "unstorable",
+    message: /maxBytes is 1048576/,
+  });
+  await cache.delete("k49");
+  for (let n = 0; n < 8; n++) await cache.set(`again${n}`, "x".repeat(100_000));
+  assert.equal(cache.size, 10);
+  assert.throws(() => new MemoryCache({ maxBytes: "64mb" }), /maxBytes must be an integer/);
+});
+
+Deno.test("a cache that is full by maxBytes takes within a factor of two of that", async () => {
+  const script = fileURLToPath(new URL("testdata/sizes.ts", import.meta.url));
+  const output = await run(Deno.execPath(), ["run", "--v8-flags=--expose-gc", script]);
+  const ratios = Object.entries(JSON.parse(output));
+  assert.equal(ratios.length, 9);
+  assert.deepEqual(ratios.filter(([, ratio]) => !(ratio > 0.5 && ratio < 2)), []);
 });

@@ -1,12 +1,22 @@
 import assert from "node:assert/strict";
+import { setTimeout as delay } from "node:timers/promises";
 import { inspect } from "node:util";
 import { createClient } from "redis";
 import { eventually, freePort } from "../_tools/programs.ts";
 import { startRedis } from "../_tools/servers.ts";
 import { recordingLogger, testWith } from "../_tools/testing.ts";
-import { RedisCache, singleflight, tagged } from "./mod.ts";
-import { command, fakeTime, times } from "./testdata/helpers.ts";
-import { startCluster, startSentinel } from "./testdata/topologies.ts";
+import {
+  bloomGuard,
+  MemoryCache,
+  RedisBloomFilter,
+  RedisCache,
+  singleflight,
+  tagged,
+  tiered,
+  writeDelete,
+} from "./mod.ts";
+import { command, fakeTime, manualLoader, settle, times } from "./testdata/helpers.ts";
+import { beginMove, startCluster, startProxy, startSentinel } from "./testdata/topologies.ts";
 
 const testRedis = (name, fn) => testWith(["redis-server"], name, fn);
 const isOutage = (error) => error.name === "CacheError" && /unavailable|timeout/.test(error.code);
@@ -112,8 +122,12 @@ testRedis("a user without channels can write, and a full Redis refuses", async (
   await using server = await startRedis();
   await command(server.url, "ACL", "SETUSER", "app", "on", ">pw", "~app:*", "+@all");
   const login = { username: "app", password: "pw", prefix: "app" };
-  await using cache = await RedisCache.connect({ url: server.url, ...login });
+  const logger = recordingLogger();
+  await using cache = await RedisCache.connect({ url: server.url, logger, ...login });
+  await cache.delete("k");
   await cache.set("k", 1);
+  assert.equal(logger.lines.length, 1);
+  assert.match(logger.lines[0], /^warn: cache: Redis refuses to publish on "app:changes:w1"/);
   await command(server.url, "CONFIG", "SET", "maxmemory", 1);
   await assert.rejects(cache.set("k", 2), { code: "unavailable", message: /OOM/ });
   assert.equal(await cache.get("k"), 1);
@@ -207,3 +221,142 @@ for (const stop of ["kill", "freeze"]) {
     assert.equal(await eventually(() => cache.get("k")), "replicated");
   });
 }
+
+testRedis("sentinel: a planned failover loses no acknowledged write", async () => {
+  await using redis = await startSentinel();
+  await using cache = await RedisCache.connect({ ...redis.options, timeout: "20s" });
+  const replica = `redis://:${redis.options.password}@127.0.0.1:${redis.replica.port}/2`;
+  let [count, isDone] = [await cache.increment("n"), false];
+  // A replica that has just synchronised is sent nothing for up to a second.
+  await eventually(() => command(replica, "EXISTS", "waggle:{n}"));
+  const counting = (async () => {
+    for (; !isDone; await delay(10)) assert.equal(await cache.increment("n"), ++count);
+  })();
+  await eventually(() => command(redis.sentinel.url, "SENTINEL", "FAILOVER", "main"));
+  await eventually(async () => (await command(replica, "ROLE"))[0] === "master");
+  const atPromotion = count;
+  await Promise.race([counting, eventually(() => count > atPromotion + 5)]);
+  isDone = true;
+  await counting;
+  assert.equal(await command(replica, "GET", "waggle:{n}"), `w1n\n${count}`);
+});
+
+for (const wording of ["Redis 7", "Redis 6"]) {
+  testRedis(`behind one address, writes move to the new master: ${wording}`, async () => {
+    await using old = await startRedis(["--replicaof", "127.0.0.1", `${await freePort()}`]);
+    await using next = await startRedis();
+    // As Redis 6.2.6 words it; Debian has only Redis 7.
+    const asRedis6 =
+      "-ERR Error running script (call to f_1): @user_script:5: @user_script: 5: -READONLY";
+    const reword = (text) => wording === "Redis 6" ? text.replace("-READONLY", asRedis6) : text;
+    await using proxy = await startProxy(old.port, reword);
+    await using cache = await RedisCache.connect({ url: proxy.url, timeout: "20s" });
+    proxy.target = next.port;
+    await assert.rejects(cache.set("k", 1), /READONLY/);
+    await eventually(() => cache.set("k", 1));
+    assert.equal(await command(next.url, "DBSIZE"), 1);
+  });
+}
+
+testRedis("a cluster takes every call while the key's slot is moving", async () => {
+  await using cluster = await startCluster();
+  await using store = await RedisCache.connect({ ...cluster.options, timeout: "20s" });
+  const cache = writeDelete(store, { store() {} });
+  await store.set("k", "old");
+  const finish = await beginMove(cluster.nodes, "waggle:{k}");
+  for (let round = 0; round < 2; round++) {
+    const calls = [
+      store.set("k", 1),
+      store.increment("k"),
+      store.set("k", 5, { onlyIf: "absent" }),
+    ];
+    assert.deepEqual([await Promise.all(calls), await store.get("k")], [[true, 2, false], 2]);
+    await cache.set("k", "saved");
+    assert.equal(await store.get("k"), undefined);
+  }
+  const { load, call } = manualLoader();
+  const reading = singleflight(store, { load, lock: true }).get("k");
+  const loading = await call(1);
+  await using elsewhere = await RedisCache.connect({ ...cluster.options, timeout: "20s" });
+  await elsewhere.delete("k");
+  await finish();
+  loading.resolve("outdated");
+  assert.deepEqual([await reading, await store.get("k")], ["outdated", undefined]);
+});
+
+testRedis("options and limits of one server", async (t) => {
+  await using server = await startRedis();
+  const redis = (...args) => command(server.url, ...args);
+
+  await t.step("?db= chooses the database, and other parameters are warned of", async () => {
+    const logger = recordingLogger();
+    await using cache = new RedisCache({
+      url: `${server.url}?db=3&token=secret`,
+      logger,
+      timeout: "20s",
+    });
+    await cache.set("k", 1);
+    assert.deepEqual([await command(`${server.url}/3`, "DBSIZE"), await redis("DBSIZE")], [1, 0]);
+    assert.match(
+      logger.lines.join(),
+      /^warn: cache: the Redis URL's parameter "token" is ignored[^=]+$/,
+    );
+    for (const end of ["?db=x", "?db=", "/1?db=2", "?protocol=4"]) {
+      assert.throws(() => new RedisCache({ url: server.url + end }), { code: "invalid_argument" });
+    }
+  });
+
+  await t.step("a tag's version expires just after its last entry", async () => {
+    await using cache = tagged(new RedisCache({ url: server.url, timeout: "20s" }));
+    for (const ttl of ["1m", "1h", "1m"]) await cache.set(ttl, 1, { ttl, tags: ["t"] });
+    const left = await redis("PTTL", "waggle:{__waggle1__:tag:t}");
+    assert.ok(left > 3_500_000 && left <= 3_601_000, `${left}`);
+    await cache.set("ever", 1, { tags: ["t"] });
+    assert.equal(await redis("PTTL", "waggle:{__waggle1__:tag:t}"), -1);
+  });
+
+  const filterOptions = { url: server.url, capacity: 100 };
+  await t.step("a Bloom filter still guards when Redis is full or read-only", async () => {
+    await using filter = new RedisBloomFilter({ ...filterOptions, timeout: "20s" });
+    await filter.add("known");
+    const states = [
+      [["CONFIG", "SET", "maxmemory", 1], ["CONFIG", "SET", "maxmemory", 0]],
+      [["REPLICAOF", "127.0.0.1", await freePort()], ["REPLICAOF", "NO", "ONE"]],
+      [["ACL", "SETUSER", "default", "-bitfield_ro"], ["ACL", "SETUSER", "default", "+@all"]],
+    ];
+    for (const [enter, leave] of states) {
+      await redis(...enter);
+      assert.deepEqual([await filter.test("known"), await filter.test("other")], [true, false]);
+      await redis(...leave);
+    }
+  });
+
+  await t.step(
+    "once Redis has timed out, a loading get waits for neither it nor the filter",
+    async () => {
+      await using filter = new RedisBloomFilter({ ...filterOptions, timeout: 300 });
+      const logger = recordingLogger();
+      const store = new RedisCache({ url: server.url, timeout: 300 });
+      await using cache = bloomGuard(store, { load: () => "loaded", filter, logger });
+      await eventually(() => cache.set("k", "cached"));
+      server.freeze();
+      assert.equal(await cache.get("k"), "loaded");
+      assert.equal(await Promise.race([cache.get("k"), settle()]), "loaded");
+      server.thaw();
+      await eventually(async () => await cache.get("k") === "cached");
+    },
+  );
+});
+
+testRedis("protocol: 2 reaches a server that has no HELLO", async () => {
+  await using server = await startRedis(["--rename-command", "HELLO", "", "--requirepass", "pw"]);
+  const where = { url: server.url, password: "pw", timeout: "20s" };
+  await assert.rejects(RedisCache.connect(where), /set protocol: 2/);
+  const memory = new MemoryCache();
+  await using cache = await tiered(memory, await RedisCache.connect({ ...where, protocol: 2 }));
+  await using other = new RedisCache({ ...where, url: `${server.url}?protocol=2` });
+  await cache.set("k", 1);
+  assert.equal(await memory.get("k"), 1);
+  assert.equal(await other.increment("k"), 2);
+  await eventually(async () => await cache.get("k") === 2);
+});

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
-import { MemoryCache, tagged } from "./mod.ts";
-import { ownCache, times } from "./testdata/helpers.ts";
+import { tempDir } from "../_tools/testing.ts";
+import { FileCache, MemoryCache, singleflight, tagged } from "./mod.ts";
+import { fakeTime, ownCache, times } from "./testdata/helpers.ts";
 
 Deno.test("deleting a tag is one call to the store, however many entries have it", async () => {
   const own = ownCache();
@@ -29,4 +30,40 @@ Deno.test("tags must be an array of strings", async () => {
   const cache = tagged(new MemoryCache());
   await assert.rejects(cache.set("k", 1, { tags: "posts" }), /tags must be an array of strings/);
   await assert.rejects(cache.deleteByTag(["posts"]), /A tag must be a string/);
+});
+
+Deno.test("a tag's version lasts as long as its longest entry, and not much longer", async () => {
+  using clock = fakeTime();
+  using dir = tempDir();
+  await using files = new FileCache({ dir: dir.path });
+  for (const store of [new MemoryCache(), ownCache(), files]) {
+    const cache = tagged(singleflight(store, { load: () => 1, ttl: "10m" }));
+    await cache.set("short", 1, { ttl: "1m", tags: ["t", "ever"] });
+    await cache.get("long", { tags: ["t"] });
+    await cache.set("short", 1, { ttl: "1m", tags: ["t"] });
+    await cache.set("ever", 1, { tags: ["ever"] });
+    clock.tick(599_999);
+    assert.equal(await cache.has("long"), true);
+    clock.tick(62_000);
+    assert.deepEqual([await store.has("__waggle1__:tag:t"), await cache.has("ever")], [
+      false,
+      true,
+    ]);
+    if (store instanceof MemoryCache) assert.equal(store.size, 2);
+  }
+});
+
+Deno.test("extending a version in a user's own cache never revives a deleted tag", async () => {
+  const own = ownCache();
+  const elsewhere = tagged({ ...own });
+  await elsewhere.set("old", 1, { ttl: "1m", tags: ["t"] });
+  const set = async (key, value, options) => {
+    if (key === "__waggle1__:tag:t") {
+      await elsewhere.deleteByTag("t");
+      await elsewhere.set("new", 1, { ttl: "1m", tags: ["t"] });
+    }
+    return own.set(key, value, options);
+  };
+  await tagged({ ...own, set }).set("long", 1, { ttl: "1h", tags: ["t"] });
+  assert.equal(await elsewhere.get("old"), undefined);
 });

@@ -25,7 +25,7 @@ const BACKENDS = {
   },
   async kv(resources) {
     const kv = resources.use(await Deno.openKv(":memory:"));
-    return { DenoKvCache: (options) => new DenoKvCache({ kv, ...options }) };
+    return { DenoKvCache: (options) => new DenoKvCache({ kv, timeout: "20s", ...options }) };
   },
   async redis(resources) {
     const where = await standalone(resources);

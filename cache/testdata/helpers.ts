@@ -72,3 +72,9 @@ export async function command(url, ...args) {
     client.destroy();
   }
 }
+
+/** Gives a function for integers from 0 up to, but not including, its argument. */
+export function seeded(seed) {
+  let state = Math.imul(seed + 1, 0x9e3779b1) >>> 1 || 1;
+  return (limit) => Math.floor((state = state * 48271 % 2147483647) / 2147483647 * limit);
+}

@@ -1,4 +1,5 @@
 // A Redis cluster, and a master with a replica behind a sentinel, on loopback.
+import { connect, createServer } from "node:net";
 import { eventually, freePort } from "../../_tools/programs.ts";
 import { startRedis, startServer } from "../../_tools/servers.ts";
 import { tempDir } from "../../_tools/testing.ts";
@@ -64,4 +65,45 @@ export async function startSentinel() {
   );
   const options = { sentinel: { name: "main", urls: [sentinel.url] }, password, database: 2 };
   return Object.assign(servers.move(), { master, replica, sentinel, options });
+}
+
+/** Starts to move the slot of `name` to another node. The function that it gives ends the move. */
+export async function beginMove(nodes, name) {
+  const slot = await command(nodes[0].url, "CLUSTER", "KEYSLOT", name);
+  const ranges = await command(nodes[0].url, "CLUSTER", "SLOTS");
+  const [, , [, port]] = ranges.find(([first, last]) => first <= slot && slot <= last);
+  const index = nodes.findIndex((node) => node.port === port);
+  const [from, to, third] = [0, 1, 2].map((step) => nodes[(index + step) % 3]);
+  const idOf = ({ url }) => command(url, "CLUSTER", "MYID");
+  await command(to.url, "CLUSTER", "SETSLOT", slot, "IMPORTING", await idOf(from));
+  await command(from.url, "CLUSTER", "SETSLOT", slot, "MIGRATING", await idOf(to));
+  return async () => {
+    for (let keys; (keys = await command(from.url, "CLUSTER", "GETKEYSINSLOT", slot, 99)).length;) {
+      await command(from.url, "MIGRATE", "127.0.0.1", to.port, "", 0, 20_000, "KEYS", ...keys);
+    }
+    for (const { url } of [to, from, third]) {
+      await command(url, "CLUSTER", "SETSLOT", slot, "NODE", await idOf(to));
+    }
+  };
+}
+
+/** One address, whose new connections go to the port `target`. `edit` may change what comes back. */
+export async function startProxy(target, edit) {
+  const port = await freePort();
+  const sockets = [];
+  const server = createServer((client) => {
+    const upstream = connect(proxy.target, "127.0.0.1");
+    for (const socket of [client, upstream]) sockets.push(socket.on("error", () => {}));
+    client.pipe(upstream).on("data", (data) => client.write(edit(String(data))));
+  });
+  await new Promise((resolve) => server.listen(port, "127.0.0.1", resolve));
+  const proxy = {
+    url: `redis://127.0.0.1:${port}`,
+    target,
+    [Symbol.asyncDispose]() {
+      for (const socket of sockets) socket.destroy();
+      return new Promise((resolve) => server.close(resolve));
+    },
+  };
+  return proxy;
 }

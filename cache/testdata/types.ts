@@ -5,6 +5,8 @@ import {
   bloomGuard,
   type Cache,
   DenoKvCache,
+  type CacheLoader,
+  memoize,
   MemoryCache,
   randomExpire,
   readThrough,
@@ -58,6 +60,19 @@ export function generic<T>(cache: Cache<T>, value: T): Cache<T> {
   return singleflight(cache, { load: (key) => key ? value : undefined });
 }
 
+const loader: CacheLoader<User> = () => user;
+loader("a", { signal: AbortSignal.abort() });
+singleflight(redis, { load: loader, concurrency: 5 });
+const batched = singleflight(new MemoryCache(), { loadMany: (keys) => keys.map(() => user) });
+(await batched.get("a", { load: (_, { setTtl }) => (setTtl("1s"), user) })) satisfies
+  | User
+  | undefined;
+writeThrough(batched, { store: (_, { name }, { signal }) => signal.aborted || name, ttl: "1m" });
+const userOf = memoize(redis, (_id: number) => Promise.resolve(user), { name: "user", ttl: "1m" });
+(await userOf(7)) satisfies User;
+
+// @ts-expect-error Not a number.
+await userOf.delete("7");
 // @ts-expect-error Not what the loader gives.
 await inferred.set("a", 1);
 // @ts-expect-error Not a user.

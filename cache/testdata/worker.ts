@@ -7,7 +7,7 @@ const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 const cache = where.dir
   ? new FileCache(where)
   : where.path
-  ? new DenoKvCache({ kv: await Deno.openKv(where.path) })
+  ? new DenoKvCache({ kv: await Deno.openKv(where.path), timeout: "20s" })
   : await RedisCache.connect({ ...where, timeout: "20s" });
 
 async function waitFor(key, count) {
