@@ -22,6 +22,7 @@ const texts = {
   yaml: "a: yaml",
   toml: 'a = "toml"',
   xml: "<config><a>xml</a></config>",
+  env: "export a='env'",
 };
 const read = [];
 for (const [format, text] of Object.entries(texts)) {
@@ -76,7 +77,7 @@ testWith(["npm", "node", "bun", "redis-server"], "bundling", async (t) => {
     await run(bundler, [...flags, out.join("app.mjs"), "main.js"], { cwd });
     await Promise.all(runtimes.map(async ([runtime, ...args]) => {
       const output = await run(runtime, [...args, "app.mjs", redis.url], { cwd: out.path });
-      assert.match(output, /^ini json yaml toml xml$/m);
+      assert.match(output, /^ini json yaml toml xml env$/m);
     }));
   }
 

@@ -1,4 +1,4 @@
-// Config reads beside convict's, and how loading grows with the number of keys.
+// Config reads beside convict's, how loading grows with the keys, and what a large `set` costs.
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { parseConfig } from "@waggle/kit/config";
@@ -6,7 +6,7 @@ import convict from "convict";
 import { tempDir } from "../_tools/testing.ts";
 import { measure, ratio } from "./_measure.ts";
 
-const FORMATS = ["ini", "json", "yaml", "toml", "xml"];
+const FORMATS = ["ini", "json", "yaml", "toml", "xml", "env"];
 const KEYS_PER_SECTION = 10;
 
 async function benchReads(): Promise<void> {
@@ -73,5 +73,28 @@ async function benchLoading(format: string): Promise<void> {
   );
 }
 
+/** Half of the keys that are set are new, and they are spread over 100 sections. */
+async function benchSetting(format: string): Promise<void> {
+  const text = await textWith(2000, format);
+  const values: Record<string, Record<string, string>> = {};
+  for (let n = 0; n < 1000; n++) {
+    const section = values[`section${n - n % KEYS_PER_SECTION}`] ??= {};
+    section[`${n % 2 ? "key" : "new"}${n}`] = "changed";
+  }
+  const run = (values: Record<string, Record<string, string>>) => async (count: number) => {
+    for (let i = 0; i < count; i++) {
+      const cfg = await parseConfig(text, format);
+      await cfg.set("", values);
+      assert.equal(cfg.string("section0.key1"), "changed");
+    }
+  };
+  const ns = await measure(`config: loading 2,000 keys of ${format}, then one set`, {
+    "of 1 key": run({ section0: { key1: "changed" } }),
+    "of 1,000 keys": run(values),
+  }, { rounds: 5, roundMs: 150 });
+  ratio("time, 1,000 keys against 1", ns["of 1,000 keys"] / ns["of 1 key"]);
+}
+
 await benchReads();
 for (const format of FORMATS) await benchLoading(format);
+for (const format of FORMATS) await benchSetting(format);

@@ -234,13 +234,20 @@ function withValues(document: Document, changes: readonly Change[]): Document {
   return result;
 }
 
+/** A value of `node` from an included file: of a list, any; of a section, only if all are. */
+function includedPart(node: Node, file: FileName): Node | undefined {
+  const values = leavesOf(node).map(([, value]) => value);
+  const included = values.filter(({ source }) => source !== file.source);
+  return node.kind === "list" || included.length === values.length ? included[0] : undefined;
+}
+
 function withoutPath(document: Document, path: readonly string[]): Document {
   const { root, syntax, file } = document;
   const { node, trail, rest } = descend(root, path);
   if (rest.length > 0) return document;
-  const included = leavesOf(node).find(([, { source }]) => source !== file.source);
-  if (included) throw new Unwritable(`it is written in an included file, at ${where(included[1])}`);
   const parent = trail[trail.length - 2];
+  const included = includedPart(parent.kind === "list" ? parent : node, file);
+  if (included) throw new Unwritable(`it is written in an included file, at ${where(included)}`);
   const kept = without(root, path);
   if (parent.kind === "list" && (syntax.numbersItems || parent.items.length === 1)) {
     const listPath = path.slice(0, -1);
@@ -249,9 +256,10 @@ function withoutPath(document: Document, path: readonly string[]): Document {
   }
   const result = rewrite(document, [{ kind: "remove", path, node }], kept);
   if (result.text === document.text) throw new Unwritable("it has no place in the file");
-  // A key may be written more than once. What YAML's `<<` gives may show again.
-  const left = descend(result.root, path);
-  return parent.kind === "list" || left.node.inherited ? result : withoutPath(result, path);
+  // A key may be written more than once. What an include or YAML's `<<` gives may show again.
+  const left = descend(result.root, path).node;
+  const isDone = parent.kind === "list" || left.inherited || includedPart(left, file);
+  return isDone ? result : withoutPath(result, path);
 }
 
 /** The document with the changes of one `set` or `delete`. Refuses what would not read back. */

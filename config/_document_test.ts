@@ -44,9 +44,11 @@ Deno.test("delete takes out only the key's own text", async () => {
 });
 
 Deno.test("delete refuses what an include or an anchor holds", async () => {
-  using dir = tempDir({ "a.conf": 'include "b.conf"\nx = 2\n', "b.conf": "y = 1\n" });
+  using dir = tempDir({ "a.conf": 'include "b.conf"\nx = 2\n', "b.conf": "y = 1\nx = 1\n" });
   const ini = await loadConfig(dir.join("a.conf"));
   await assert.rejects(ini.delete("y"), { code: "cannot_set", message: /b\.conf:1/ });
+  await ini.delete("x");
+  assert.equal(ini.int("x"), 1);
   const yaml = await parseConfig("a: &a {x: 1, y: 1}\nb: {<<: *a, y: 2}\nc: *a", "yaml");
   for (const key of ["a", "b.x", "c.x"]) {
     await assert.rejects(yaml.delete(key), { code: "cannot_set" });

@@ -16,7 +16,7 @@ import { ConfigError, type ConfigErrorCode } from "./error.ts";
 import type { ParseConfigOptions } from "./types.ts";
 
 /** The name in `${NAME||default}`, where Beego allows more than a shell does. */
-const BEEGO_NAME = /^\s*([\w.-]*)\s*(?:\|\||$)/;
+const BEEGO_NAME = /^\s*(?:([\w.-]+)\s*)?(?:\|\||$)/;
 const BEEGO_DEFAULT = /^\$\{[\w\s.-]*\|\|/;
 /** A name and its operator. `a - b`, `a?.b`, `a ?? b` and `a == b` are expressions instead. */
 const SHELL_FORM = /^\s*([A-Za-z_][\w.]*)(?:\s*$|\s*(:[-+?=]?)|([-+]|\?(?![.?])|=(?!=)))/;
@@ -39,7 +39,7 @@ function parsePlaceholder(inner: string): Placeholder | undefined {
   };
   const beego = BEEGO_NAME.exec(inner);
   if (beego && (inner === "" || beego[0].endsWith("||"))) {
-    return placeholder(beego[0], beego[1], ":-");
+    return placeholder(beego[0], beego[1] ?? "", ":-");
   }
   const shell = SPRING_FORM.exec(inner) ?? SHELL_FORM.exec(inner);
   if (!shell) return undefined;

@@ -1,5 +1,6 @@
 // The few calls that a config makes to one etcd member, each with a deadline.
 import { Buffer } from "node:buffer";
+import http2 from "node:http2";
 import { isIPv4 } from "node:net";
 import { rootCertificates } from "node:tls";
 import type { Etcd3, IKeyValue, IOptions, IRequestOp, IWatchResponse } from "etcd3";
@@ -28,7 +29,19 @@ export type Writes = ReadonlyMap<string, string | undefined>;
 
 type Library = typeof import("etcd3");
 
+/** gRPC makes this call for each connection, and Deno 2.5 answers "not implemented". */
+function requireHttp2(): void {
+  try {
+    http2.getDefaultSettings?.();
+  } catch (cause) {
+    const message = "This runtime is too old for the etcd client, which needs more of " +
+      `node:http2: upgrade it (${messageOf(cause)})`;
+    throw new ConfigError("unavailable", message, { cause, source: "etcd" });
+  }
+}
+
 export async function loadLibrary(): Promise<Library> {
+  requireHttp2();
   try {
     return await import("etcd3");
   } catch (cause) {

@@ -19,8 +19,6 @@ const LAST_RETRY_MS = 1000;
 const PING_MS = 5000;
 /** What etcd allows in one transaction by default. */
 const MAX_OPERATIONS = 128;
-/** How a runtime with only a part of `node:http2` refuses gRPC. */
-const TOO_OLD = /not implemented|getDefaultSettings/i;
 const TOO_LARGE = /larger than max|request is too large|too many operations/i;
 
 const HINTS: Partial<Record<ConfigErrorCode, string>> = {
@@ -71,9 +69,7 @@ export class EtcdMirror {
   async start(signal?: AbortSignal): Promise<void> {
     await loadLibrary();
     try {
-      const connected = this.#connect((error) =>
-        codeFor(error) === "unavailable" && !TOO_OLD.test(messageOf(error))
-      );
+      const connected = this.#connect((error) => codeFor(error) === "unavailable");
       void this.#follow(await untilAborted(this.#inTime(connected), signal));
     } catch (error) {
       this.close();
@@ -137,11 +133,6 @@ export class EtcdMirror {
     if (cause instanceof ConfigError) return cause;
     const code = codeFor(cause);
     const { endpoints, timeout } = this.#settings;
-    if (TOO_OLD.test(messageOf(cause))) {
-      const message = "This runtime is too old for the etcd client, which needs more of " +
-        `node:http2: upgrade it (${oneLine(messageOf(cause))})`;
-      return new ConfigError(code, message, { cause, source: "etcd" });
-    }
     const limit = code === "unavailable" ? ` within ${timeout} ms` : "";
     const hint = HINTS[code] ?? "";
     const message = `Can't ${action} etcd at ${endpoints.join(", ")}${limit}: ${messageOf(cause)}`;

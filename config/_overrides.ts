@@ -59,7 +59,10 @@ function matcher(root: Node): (names: readonly string[]) => Match[] {
       for (let end = names.length + 1; end <= wanted.length; end++) {
         const name = loosely(wanted.slice(names.length, end).join("."));
         for (const [spelling, child] of indexOf(node).get(name) ?? []) {
-          matches.push({ names: [...names, ...spelling.split(".")], node: child });
+          const parts = end - names.length > 1 ? spelling.split(".") : [spelling];
+          if (names.length + parts.length === end) {
+            matches.push({ names: [...names, ...parts], node: child });
+          }
         }
       }
     }

@@ -152,7 +152,8 @@ export function parseToml(input: Input): Table {
     return errorAt("syntax", origin, "not valid TOML: the key is already defined");
   }
 
-  function counted<T extends Node>(node: T): T {
+  /** Counts a node against the limit, or a block, which takes as much memory. */
+  function counted<T>(node: T): T {
     if (++count > MAX_VALUES) throw tooMany({ source });
     return node;
   }
@@ -241,7 +242,7 @@ export function parseToml(input: Input): Table {
       if (statement.type === "TOMLTable") {
         const { section, path } = openTable(statement);
         current = section;
-        blocks.push({ path, start: base + statement.range[0], end: 0 });
+        blocks.push(counted({ path, start: base + statement.range[0], end: 0 }));
       }
       for (const pair of statement.type === "TOMLTable" ? statement.body : [statement]) {
         addPair(current, pair);

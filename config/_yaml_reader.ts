@@ -71,8 +71,8 @@ function parseLeniently(text: string): Event[] {
 }
 
 function eventsOf({ text, source }: Input): Event[] {
-  // The events of far too many values would fill the heap before the reader could count them.
-  if (exceeds(text, /[,[{]|[-:?]\s/g, 2 * MAX_VALUES)) throw tooMany({ source });
+  // The events of too many values would fill the heap, so they are counted by their punctuation.
+  if (exceeds(text, /[,[{]|[-:?]\s/g, MAX_VALUES)) throw tooMany({ source });
   try {
     return parseLeniently(text);
   } catch (error) {
@@ -107,7 +107,6 @@ class Reader {
   #next = 0;
   /** The end of the last thing read. Events give no offset for an empty value or a bracket. */
   #cursor = 0;
-  #members = 0;
   #size = 0;
   #repeated = 0;
 
@@ -235,19 +234,13 @@ class Reader {
     return node;
   }
 
-  #member(node: Node, keyStart: number): Node {
-    if (++this.#members > MAX_VALUES) throw tooMany({ source: this.#source });
-    node.keyStart = keyStart;
-    return node;
-  }
-
   #items(isFlow: boolean): Node[] {
     const items: Node[] = [];
     while (this.#hasMore()) {
       if (isFlow) this.#skip(",");
       const keyStart = this.#nextToken();
       if (!isFlow) this.#skip("-");
-      items.push(this.#member(this.#node(), keyStart));
+      items.push(Object.assign(this.#node(), { keyStart }));
     }
     return items;
   }
@@ -274,7 +267,8 @@ class Reader {
       if (own.has(name)) throw errorAt("syntax", key, "not valid YAML: the key is a duplicate");
       own.add(name);
       value.line = key.line;
-      mapping.children.set(name, this.#member(value, keyStart));
+      value.keyStart = keyStart;
+      mapping.children.set(name, value);
     }
     return mapping;
   }

@@ -135,7 +135,7 @@ Deno.test("a syntax error names what pasting left behind", async () => {
 Deno.test("more values than fit into memory are refused before they are parsed", async () => {
   const texts = {
     toml: `a = [${"1,".repeat(150_001)}]`,
-    yaml: `a: [${"1,".repeat(2_000_001)}]`,
+    yaml: `a: [${"1,".repeat(1_000_001)}]`,
     xml: `<config>${"<a/>".repeat(400_001)}</config>`,
   };
   for (const [format, text] of Object.entries(texts)) {

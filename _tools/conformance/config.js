@@ -1,6 +1,14 @@
 import assert from "node:assert/strict";
-import { readFileSync, renameSync, writeFileSync } from "node:fs";
-import { etcdSource, loadConfig } from "@waggle/kit/config";
+import { mkdirSync, readFileSync, renameSync, symlinkSync, writeFileSync } from "node:fs";
+import {
+  argsSource,
+  envSource,
+  etcdSource,
+  loadConfig,
+  objectSource,
+  optionalSource,
+  secretsSource,
+} from "@waggle/kit/config";
 import { scratch, until } from "./support.js";
 
 const FILES = {
@@ -10,6 +18,7 @@ const FILES = {
   toml: '# note\n[db]\nport = 5432\nid = 9007199254740993\nhost = "${HOST||db}"\n',
   xml: '<config><!-- note --><db port="5432" id="9007199254740993"><host>${HOST||db}</host></db>' +
     "</config>",
+  env: "# note\nexport db.port=5432\ndb.id='9007199254740993'\ndb.host=${HOST:-db}\n",
 };
 
 export async function everyFormat() {
@@ -24,6 +33,10 @@ export async function everyFormat() {
       await config.set("db.port", 6543);
       await config.save();
       assert.equal(readFileSync(path, encoding), `\ufeff${text.replace("5432", "6543")}`);
+      await config.delete("db.id");
+      await config.save();
+      const saved = await loadConfig(path, { env: {} });
+      assert.deepEqual(saved.section("db"), { port: "6543", host: "db" });
     }
   }
 }
@@ -50,11 +63,49 @@ export async function fileWatching() {
   await config.close();
 }
 
+export async function layeredSources() {
+  const dir = scratch();
+  writeFileSync(`${dir}/.env`, "WAGGLE_DB__MAX_CONNS=50\nWAGGLE_HOST=file\n");
+  writeFileSync(`${dir}/layers.yaml`, "db:\n  max-conns: 5\n  host: ${WAGGLE_HOST:-db}\n");
+  for (const version of ["1", "2"]) {
+    mkdirSync(`${dir}/secrets/..${version}`, { recursive: true });
+    writeFileSync(`${dir}/secrets/..${version}/db__user`, `user${version}\n`);
+  }
+  symlinkSync("..1", `${dir}/secrets/..data`);
+  symlinkSync("..data/db__user", `${dir}/secrets/db__user`);
+  process.env.WAGGLE_HOST = "real";
+  const config = await loadConfig([
+    objectSource({ db: { port: 5432, ssl: false } }),
+    `${dir}/layers.yaml`,
+    optionalSource(`${dir}/local.yaml`),
+    secretsSource(`${dir}/secrets`),
+    envSource("WAGGLE_"),
+    argsSource(["--db.port", "6432"]),
+  ], { envFile: [`${dir}/.env`, `${dir}/.env.local`], watch: true });
+  delete process.env.WAGGLE_HOST;
+  assert.deepEqual(config.raw("db"), {
+    port: "6432",
+    ssl: false,
+    "max-conns": "50",
+    host: "real",
+    user: "user1",
+  });
+  assert.equal(config.toJSON().db.user, "***");
+  assert.equal(process.env.WAGGLE_DB__MAX_CONNS, undefined);
+  writeFileSync(`${dir}/local.yaml`, "db: {ssl: true}\n");
+  symlinkSync("..2", `${dir}/secrets/..new`);
+  renameSync(`${dir}/secrets/..new`, `${dir}/secrets/..data`);
+  await until(() => config.bool("db.ssl") && config.string("db.user") === "user2");
+  await config.close();
+}
+
 export async function etcd({ etcdUrl }) {
   const options = { endpoints: [etcdUrl], prefix: `/${crypto.randomUUID()}/` };
   const writer = await loadConfig(etcdSource(options));
   const reader = await loadConfig(etcdSource(options));
   await writer.set("db.pool", 7);
   await until(() => reader.int("db.pool", 0) === 7);
+  await writer.delete("db");
+  await until(() => !reader.has("db"));
   await Promise.all([writer.close(), reader.close()]);
 }
