@@ -1,6 +1,7 @@
 // Undoes a body's `Content-Encoding`. `DecompressionStream` won't do: on Node 20 it has no Brotli,
 // and it can turn one small chunk into gigabytes before its reader is able to stop it.
 import type { Transform } from "node:stream";
+import type { Zlib } from "node:zlib";
 import { createBrotliDecompress, createGunzip, createInflate, createInflateRaw } from "node:zlib";
 import { quote } from "../../_internal/logger.ts";
 import { HttpError } from "../http_error.ts";
@@ -8,7 +9,7 @@ import { unsupported } from "./_content.ts";
 
 const OPTIONS = { chunkSize: 65_536 };
 
-function decompressor(encoding: string, firstByte: number): Transform {
+function decompressor(encoding: string, firstByte: number): Transform & Zlib {
   if (encoding === "gzip" || encoding === "x-gzip") return createGunzip(OPTIONS);
   if (encoding === "br") return createBrotliDecompress(OPTIONS);
   // Some clients leave out the zlib header that "deflate" should begin with.
@@ -20,17 +21,22 @@ function decompressor(encoding: string, firstByte: number): Transform {
   throw unsupported(message, { "accept-encoding": known });
 }
 
+function invalid(encoding: string, cause: unknown): HttpError {
+  return new HttpError(400, `The body is not valid ${encoding}`, { code: "bad_body", cause });
+}
+
 /** Reads and unzips only as much as its own reader asks for. An empty body stays empty. */
 export async function* unzip(
   chunks: AsyncIterable<Uint8Array>,
   encoding: string,
 ): AsyncGenerator<Uint8Array, void> {
-  let stream: Transform | undefined;
+  let stream: (Transform & Zlib) | undefined;
+  let size = 0;
   let failure: unknown;
   let hasEnded = false;
   let wake = (): void => {};
 
-  function open(firstByte: number): Transform {
+  function open(firstByte: number): Transform & Zlib {
     return decompressor(encoding, firstByte)
       .on("readable", () => wake())
       .on("end", () => (hasEnded = true, wake()))
@@ -39,10 +45,7 @@ export async function* unzip(
 
   async function* output(from: Transform, isDone: () => boolean): AsyncGenerator<Uint8Array, void> {
     for (;;) {
-      if (failure) {
-        const message = `The body is not valid ${encoding}`;
-        throw new HttpError(400, message, { code: "bad_body", cause: failure });
-      }
+      if (failure) throw invalid(encoding, failure);
       const chunk: Uint8Array | null = from.read();
       if (chunk) yield new Uint8Array(chunk.buffer, chunk.byteOffset, chunk.length);
       else if (hasEnded || isDone()) return;
@@ -54,11 +57,16 @@ export async function* unzip(
     for await (const chunk of chunks) {
       if (chunk.length === 0 || hasEnded) continue;
       stream ??= open(chunk[0]);
+      size += chunk.length;
       let isWritten = false;
       stream.write(chunk, () => (isWritten = true, wake()));
       yield* output(stream, () => isWritten);
     }
-    if (stream && !hasEnded) yield* output(stream.end(), () => false);
+    if (!stream || hasEnded) return;
+    // Deno takes Brotli that is cut off for complete. Only such a stream uses up one more byte.
+    if (encoding === "br") stream.write(new Uint8Array(1));
+    yield* output(stream.end(), () => false);
+    if (stream.bytesWritten > size) throw invalid(encoding, undefined);
   } finally {
     stream?.destroy();
   }
