@@ -48,9 +48,9 @@ export class BaseCache<V> implements Cache<V> {
   get(key: string, options?: CacheCallOptions): Promise<V | undefined> {
     const core = coreOf<V>(this);
     const { loader, store } = core.stack;
-    if (options === undefined && !store.closed && canHit(core) && !store.order.turns.has(key)) {
+    if (options === undefined && canHit(core)) {
       // A key that is no string is never a hit, so it still meets the check in `read`.
-      const hit = store.driver.hit?.(key);
+      const hit = store.hit(key);
       if (hit !== undefined) {
         if (loader) loader.stats.hits++;
         return hit;

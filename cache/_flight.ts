@@ -1,6 +1,5 @@
 // One load of one key, from taking the lock to storing the result, and the callers who wait for it.
 import type { Awaitable } from "../_internal/awaitable.ts";
-import type { Duration } from "../_internal/duration.ts";
 import { type Logger, quote } from "../_internal/logger.ts";
 import { after, sleep, untilAborted } from "../_internal/timers.ts";
 import { checkStrings, positiveMs } from "./_arguments.ts";
@@ -66,6 +65,7 @@ export interface FlightOwner<V> {
 
 export class Flight<V> implements Lease, Member {
   readonly key: string;
+  readonly owner: FlightOwner<V>;
   readonly call: Call<V>;
   /** The entry that this load replaces. */
   readonly stale: Entry<V> | undefined;
@@ -80,7 +80,6 @@ export class Flight<V> implements Lease, Member {
   loadingSince: number | undefined;
   isAborted = false;
 
-  readonly #owner: FlightOwner<V>;
   #useStore: boolean;
   /** The last caller who arrived before the flight ended. */
   #endedAt = Infinity;
@@ -89,9 +88,7 @@ export class Flight<V> implements Lease, Member {
   #prepared: Prepared<V> | undefined;
   #isEscaped = false;
   #lock: Lock | undefined;
-  /** Made only if the loader asks for its signal, since it costs as much as the rest of a miss. */
-  #controller: AbortController | undefined;
-  #reason: unknown;
+  readonly #controller = controllerFor(this);
   #timedOut = false;
   #interrupt: ((reason: unknown) => void) | undefined;
   #cancelTimeout: (() => void) | undefined;
@@ -113,7 +110,7 @@ export class Flight<V> implements Lease, Member {
     useStore: boolean,
     batch: Batch<V> | undefined,
   ) {
-    this.#owner = owner;
+    this.owner = owner;
     this.call = call;
     this.key = key;
     this.stale = stale;
@@ -122,12 +119,6 @@ export class Flight<V> implements Lease, Member {
     batch?.expect();
     call.stack.store.leases.add(this);
     this.done = this.#run();
-  }
-
-  get signal(): AbortSignal {
-    this.#controller ??= controllerFor(this);
-    if (this.isAborted) this.#controller.abort(this.#reason);
-    return this.#controller.signal;
   }
 
   get holdsLock(): boolean {
@@ -172,22 +163,21 @@ export class Flight<V> implements Lease, Member {
   abort(reason: unknown): void {
     if (this.isAborted || this.#endedAt !== Infinity) return;
     this.isAborted = true;
-    this.#reason = reason;
     this.#interrupt?.(reason);
     this.#waiter?.refuse(reason);
     this.#batch?.drop(reason);
-    this.#controller?.abort(reason);
+    this.#controller.abort(reason);
   }
 
   begin(): void {
-    const { timeout } = this.#owner.settings;
+    const { timeout } = this.owner.settings;
     this.loadingSince ??= Date.now();
     if (timeout !== Infinity) this.#cancelTimeout ??= after(timeout, () => this.#timeOut());
   }
 
   async #run(): Promise<void> {
     const { stack: { store }, sources, tags } = this.call;
-    const owner = this.#owner;
+    const owner = this.owner;
     const { lock, limiter, missTtl } = owner.settings;
     let sourceFailed = false;
     // Lets the owner register the flight before any user code runs.
@@ -235,22 +225,22 @@ export class Flight<V> implements Lease, Member {
       this.#stopLoading();
       this.#stopRenewing?.();
       this.#endedAt = owner.callers;
-      store.leases.remove(this);
       const released = this.#lock?.release();
       if (released && this.#useStore) await released;
+      store.leases.remove(this);
       owner.ended(this, sourceFailed);
     }
   }
 
   #throwIfAborted(): void {
-    if (this.isAborted) throw this.#reason;
+    if (this.isAborted) throw this.#controller.signal.reason;
   }
 
   /** Settles as `work` does, unless the flight is aborted first. */
   #interruptible<T>(work: T | PromiseLike<T>): Promise<T> {
     return new Promise((resolve, reject) => {
       this.#interrupt = reject;
-      if (this.isAborted) reject(this.#reason);
+      if (this.isAborted) reject(this.#controller.signal.reason);
       Promise.resolve(work).then(resolve, reject);
     });
   }
@@ -260,29 +250,22 @@ export class Flight<V> implements Lease, Member {
     if (!load) return undefined;
     this.#batch = this.#chosenTtl = undefined;
     this.begin();
-    this.#owner.stats.loads++;
-    return this.#interruptible(callLoader(this, load, this.key, Flight.#contextOf(this)));
-  }
-
-  static #contextOf<V>(flight: Flight<V>): CacheLoadContext {
-    return {
-      get signal(): AbortSignal {
-        return flight.signal;
-      },
-      setTtl(ttl: Duration): void {
-        flight.#chosenTtl = positiveMs("The TTL for setTtl", ttl ?? NaN);
-      },
-      setTags(tags: readonly string[]): void {
+    this.owner.stats.loads++;
+    const context: CacheLoadContext = {
+      signal: this.#controller.signal,
+      setTtl: (ttl) => void (this.#chosenTtl = positiveMs("The TTL for setTtl", ttl ?? NaN)),
+      setTags: (tags) => {
         checkStrings("the tags for setTags", tags);
-        flight.#chosenTags = [...tags];
+        this.#chosenTags = [...tags];
       },
     };
+    return this.#interruptible(callLoader(this, load, this.key, context));
   }
 
   #loadInBatch({ load }: Source<V>, loadMany: LoadMany<V>): Promise<V | undefined | typeof ALONE> {
     this.#throwIfAborted();
     this.#leavePlace();
-    const batch = this.#batch = this.#expectedBy ?? this.#owner.joinBatch(loadMany);
+    const batch = this.#batch = this.#expectedBy ?? this.owner.joinBatch(loadMany);
     this.#expectedBy = this.#chosenTtl = undefined;
     return this.#interruptible(batch.add(this, load !== undefined && !this.call.isMany));
   }
@@ -297,7 +280,7 @@ export class Flight<V> implements Lease, Member {
   }
 
   #leavePlace(): void {
-    if (this.#hasPlace) this.#owner.settings.limiter?.leave();
+    if (this.#hasPlace) this.owner.settings.limiter?.leave();
     this.#hasPlace = false;
   }
 
@@ -314,7 +297,7 @@ export class Flight<V> implements Lease, Member {
   }
 
   #timeOut(): void {
-    const { settings: { timeout }, stats } = this.#owner;
+    const { settings: { timeout }, stats } = this.owner;
     const message = `Loading ${quote(this.key)} took longer than the timeout of ${timeout} ms`;
     stats.errors++;
     this.#timedOut = true;
@@ -334,8 +317,8 @@ export class Flight<V> implements Lease, Member {
   #giveUpStore(error: unknown): undefined {
     this.#throwIfAborted();
     this.#useStore = false;
-    this.#owner.storeFailed(this.call, this.key, error);
-    this.#owner.report(`the store failed, so ${quote(this.key)} is not cached`, error);
+    this.owner.storeFailed(this.call, this.key, error);
+    this.owner.report(`the store failed, so ${quote(this.key)} is not cached`, error);
   }
 
   /** Waits until we hold the lock, or gives `true` once its holder has stored a result. */
@@ -343,13 +326,13 @@ export class Flight<V> implements Lease, Member {
     const { key, call: { stack: { store, opens } } } = this;
     this.#lock = new Lock(store.driver, key);
     // Long enough to outlast the lock of a holder that dies at the end of its own timeout.
-    const giveUpAt = Date.now() + this.#owner.settings.timeout + LOCK_TTL_MS + LONGEST_POLL_MS;
+    const giveUpAt = Date.now() + this.owner.settings.timeout + LOCK_TTL_MS + LONGEST_POLL_MS;
     for (let pause = FIRST_POLL_MS;; pause = Math.min(pause * 2, LONGEST_POLL_MS)) {
       // Nothing has been loaded yet, so earlier changes outdate nothing.
       this.revoked = false;
       const acquired = await this.#lock.acquire();
       // Read even with the lock in hand: its last holder may have just finished.
-      const readAt = this.#owner.callers;
+      const readAt = this.owner.callers;
       const entry = await store.read(key, opens);
       if (entry && isFresh(entry)) {
         this.validFor = readAt;
@@ -360,7 +343,7 @@ export class Flight<V> implements Lease, Member {
       if (acquired) return false;
       this.#leaveBatch();
       if (Date.now() > giveUpAt) this.#timeOut();
-      await sleep(pause, this.signal);
+      await sleep(pause, this.#controller.signal);
     }
   }
 
@@ -381,7 +364,7 @@ export class Flight<V> implements Lease, Member {
 
   #prepare(): Prepared<V> | undefined {
     const { key } = this;
-    const { logger } = this.#owner.settings;
+    const { logger } = this.owner.settings;
     try {
       const value = escape(this.#value);
       const prepared = this.call.stack.store.driver.prepare(key, value, logger);
@@ -389,7 +372,7 @@ export class Flight<V> implements Lease, Member {
       this.#isEscaped = !Object.is(value, this.#value);
       return this.#prepared = prepared;
     } catch (error) {
-      this.#owner.report(`what was loaded for ${quote(key)} is not cached`, error);
+      this.owner.report(`what was loaded for ${quote(key)} is not cached`, error);
       return undefined;
     }
   }
@@ -433,7 +416,7 @@ export class Flight<V> implements Lease, Member {
       const entry = await store.read(this.key, true);
       if (entry?.sealed && !isFresh(entry)) options.onlyIf = undefined;
     }
-    const lastCaller = this.#owner.callers;
+    const lastCaller = this.owner.callers;
     const stored = options
       ? await fill(store, this, prepared, { ...options, tags, token: this.#lock?.token })
       : await this.#lock?.release() ?? true;

@@ -1,9 +1,11 @@
 // The default codec: JSON, in which what JSON lacks is written as {"$w":[type, data]}.
+import { isPlainObject } from "../_internal/objects.ts";
 import { builtin } from "../_internal/runtime.ts";
 import { kindOf, mapFields, mapItems, mapPairs, MAX_DEPTH, Refusal } from "./_values.ts";
 
 const MARK = "$w";
 const MARK_IN_TEXT = `"${MARK}":`;
+const QUICK_DEPTH = 16;
 
 const BINARY_TYPES = new Map<string, (bytes: ArrayBuffer) => unknown>([
   ["ArrayBuffer", (bytes) => bytes],
@@ -26,7 +28,23 @@ const BINARY_TYPES = new Map<string, (bytes: ArrayBuffer) => unknown>([
 ]);
 
 export function encodeJson(value: unknown): string {
-  return JSON.stringify(toJson(value, new Set()));
+  // Most values are plain JSON, and looking them over is far cheaper than rebuilding them.
+  return JSON.stringify(isPlainJson(value, QUICK_DEPTH) ? value : toJson(value, new Set()));
+}
+
+/** Whether JSON keeps the value as it is. False for anything deeper than `depth`, such as a cycle. */
+function isPlainJson(value: unknown, depth: number): boolean {
+  if (typeof value === "number") return Number.isFinite(value) && !Object.is(value, -0);
+  if (typeof value !== "object") return typeof value === "string" || typeof value === "boolean";
+  if (value === null) return true;
+  if (depth === 0 || "toJSON" in value || MARK in value) return false;
+  if (Array.isArray(value)) {
+    for (const item of value) if (!isPlainJson(item, depth - 1)) return false;
+    return true;
+  }
+  if (!isPlainObject(value)) return false;
+  for (const name in value) if (!isPlainJson(value[name], depth - 1)) return false;
+  return true;
 }
 
 export function decodeJson(text: string): unknown {

@@ -28,8 +28,9 @@ export class Leases {
     return beneath ? this.#tables.indexOf(beneath) > 0 : this.#tables.length > 1;
   }
 
-  add(lease: Lease): void {
+  add(lease: Lease, where?: "only beneath"): void {
     for (const table of this.#tables) {
+      if (where && table === this) continue;
       const held = table.#byKey.get(lease.key);
       if (held instanceof Set) held.add(lease);
       else table.#byKey.set(lease.key, held ? new Set([held, lease]) : lease);
@@ -57,10 +58,15 @@ export class Leases {
 
   /** A loader may yet choose this tag for a value that it read before the tag was deleted. */
   noteDeletedTag(tag: string): void {
-    for (const held of this.#byKey.values()) {
-      for (const lease of held instanceof Set ? held : [held]) {
-        (lease.deletedTags ??= new Set()).add(tag);
-      }
-    }
+    for (const lease of this.all()) (lease.deletedTags ??= new Set()).add(tag);
+  }
+
+  of(key: string): Iterable<Lease> | undefined {
+    const held = this.#byKey.get(key);
+    return held instanceof Set ? held : held && [held];
+  }
+
+  all(): Lease[] {
+    return [...this.#byKey.values()].flatMap((held) => held instanceof Set ? [...held] : held);
   }
 }

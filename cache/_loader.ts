@@ -17,6 +17,7 @@ import {
 import { type Batch, Batches, type LoadMany } from "./_batch.ts";
 import { type Entry, isFresh } from "./_driver.ts";
 import { type Call, Flight, type FlightOwner, type Source } from "./_flight.ts";
+import type { Lease } from "./_leases.ts";
 import { Limiter } from "./_limiter.ts";
 import { callingLoader, loadsWaitingFor } from "./_nesting.ts";
 import type { Stack, StackLoader } from "./_stack.ts";
@@ -50,10 +51,10 @@ interface Settings<V> {
   readonly logger: Logger;
 }
 
-/** Exists while a key has callers or a flight, and holds its latest flight. */
-interface Interest<V> {
-  users: number;
-  flight: Flight<V> | undefined;
+/** The callers who are reading a key from the store or a filter, and a flight that ended meanwhile. */
+interface Readers<V> {
+  count: number;
+  ended: Flight<V> | undefined;
 }
 
 /** The failed attempts to refresh the entry whose TTL ended at `freshUntil`. */
@@ -121,8 +122,7 @@ class Loader<V> implements StackLoader<V>, FlightOwner<V> {
   };
   callers = 0;
   readonly #store: Store<V>;
-  readonly #interests = new Map<string, Interest<V>>();
-  readonly #flights = new Set<Flight<V>>();
+  readonly #readers = new Map<string, Readers<V>>();
   readonly #batches = new Batches<V>();
   readonly #backoffs = new Map<string, Backoff>();
   /** Set while there are flights, and up to 30 s longer: one timer watches them all. */
@@ -178,8 +178,8 @@ class Loader<V> implements StackLoader<V>, FlightOwner<V> {
 
   ended(flight: Flight<V>, sourceFailed: boolean): void {
     const { key, stale } = flight;
-    this.#flights.delete(flight);
-    this.#leave(key);
+    const readers = this.#readers.get(key);
+    if (readers) readers.ended = flight;
     if (stale === undefined || flight.isAborted && !sourceFailed) return;
     if (sourceFailed) this.#backOff(key, stale);
     else this.#backoffs.delete(key);
@@ -224,8 +224,8 @@ class Loader<V> implements StackLoader<V>, FlightOwner<V> {
   ): Promise<V | undefined> {
     const { stack: { store, filters }, sources, signal, from } = call;
     const { settings, stats } = this;
-    // Before the read ends, so that a load which ends meanwhile is not repeated.
-    const interest = this.#enter(key);
+    // So that a load which ends while this caller reads is not repeated.
+    const readers = found instanceof Promise || filters ? this.#addReader(key) : undefined;
     const caller = ++this.callers;
     let batch = sources[0]?.loadMany && this.joinBatch(sources[0].loadMany);
     try {
@@ -258,9 +258,7 @@ class Loader<V> implements StackLoader<V>, FlightOwner<V> {
       if (verdict === false) return undefined;
       signal?.throwIfAborted();
 
-      const shared = settings.share && interest.flight?.admits(caller)
-        ? interest.flight
-        : undefined;
+      const shared = settings.share ? this.#flightFor(key, caller) : undefined;
       if (from) this.#refuseCycle(call, key, shared);
       if (shared) {
         if (!isRetry) stats.sharedLoads++;
@@ -288,7 +286,7 @@ class Loader<V> implements StackLoader<V>, FlightOwner<V> {
       return await this.#answer(call, key, this.#read(call, key), true);
     } finally {
       batch?.skip();
-      this.#leave(key);
+      if (readers && --readers.count === 0) this.#readers.delete(key);
     }
   }
 
@@ -301,7 +299,7 @@ class Loader<V> implements StackLoader<V>, FlightOwner<V> {
     batch: Batch<V> | undefined,
   ): void {
     this.stats.staleAnswers++;
-    if (call.sources.length === 0 || this.#interests.get(key)?.flight?.admits(caller)) return;
+    if (call.sources.length === 0 || this.#flightFor(key, caller)) return;
     if (this.#isBackingOff(key, entry)) return;
     this.#start(call, key, entry, true, batch).wait(undefined, undefined).catch((error) => {
       if (!this.#store.closed) this.#log(`refreshing ${quote(key)} failed`, error);
@@ -316,22 +314,33 @@ class Loader<V> implements StackLoader<V>, FlightOwner<V> {
     batch: Batch<V> | undefined,
   ): Flight<V> {
     const flight = new Flight(this, call, key, stale, useStore, batch);
-    this.#enter(key).flight = flight;
-    this.#flights.add(flight);
     if (!this.#cancelWatch) this.#watch(SLOW_LOAD_MS);
     if (this.#store.closed) flight.abort(closedError());
     return flight;
   }
 
-  #enter(key: string): Interest<V> {
-    const interest = this.#interests.get(key) ?? { users: 0, flight: undefined };
-    if (interest.users++ === 0) this.#interests.set(key, interest);
-    return interest;
+  /** The flight whose result this caller may share. Each flight is among the store's leases. */
+  #flightFor(key: string, caller: number): Flight<V> | undefined {
+    const leases = this.#store.leases.of(key);
+    if (leases) {
+      for (const lease of leases) if (this.#owns(lease) && lease.admits(caller)) return lease;
+    }
+    const ended = this.#readers.get(key)?.ended;
+    return ended?.admits(caller) ? ended : undefined;
   }
 
-  #leave(key: string): void {
-    const interest = this.#interests.get(key);
-    if (interest && --interest.users === 0) this.#interests.delete(key);
+  #owns(lease: Lease): lease is Flight<V> {
+    return lease instanceof Flight && lease.owner === this;
+  }
+
+  #flights(): Flight<V>[] {
+    return this.#store.leases.all().filter((lease) => this.#owns(lease));
+  }
+
+  #addReader(key: string): Readers<V> {
+    const readers = this.#readers.get(key) ?? { count: 0, ended: undefined };
+    if (readers.count++ === 0) this.#readers.set(key, readers);
+    return readers;
   }
 
   /** Throws if a loader's `get` would wait for that very loader, or repeat it without end. */
@@ -394,7 +403,8 @@ class Loader<V> implements StackLoader<V>, FlightOwner<V> {
 
   #logSlowLoads(): void {
     let next = SLOW_LOAD_MS;
-    for (const flight of this.#flights) {
+    const flights = this.#flights();
+    for (const flight of flights) {
       const left = (flight.loadingSince ?? Infinity) + SLOW_LOAD_MS - Date.now();
       if (left > 0) {
         next = Math.min(next, left);
@@ -408,13 +418,13 @@ class Loader<V> implements StackLoader<V>, FlightOwner<V> {
       );
     }
     this.#cancelWatch = undefined;
-    if (this.#flights.size > 0) this.#watch(next);
+    if (flights.length > 0) this.#watch(next);
     else this.#store.onClose.delete(this.#abortAll);
   }
 
   readonly #abortAll = (): Promise<unknown> => {
     this.#cancelWatch?.();
-    const flights = [...this.#flights];
+    const flights = this.#flights();
     for (const flight of flights) flight.abort(closedError());
     return Promise.allSettled(flights.map(({ done }) => done));
   };

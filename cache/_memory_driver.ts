@@ -1,4 +1,3 @@
-import { Heap, type HeapItem } from "../_internal/heap.ts";
 import { after } from "../_internal/timers.ts";
 import { type Snapshot, snapshot } from "./_copy.ts";
 import {
@@ -14,7 +13,8 @@ import {
   type WriteOptions,
 } from "./_driver.ts";
 import { hasEnvelopeMark } from "./_envelope.ts";
-import { type Queued, S3Fifo, touch } from "./_s3_fifo.ts";
+import { Expiries, type Expiring } from "./_expiries.ts";
+import { fingerprintOf, type Queued, S3Fifo, touch } from "./_s3_fifo.ts";
 import { sizeOf } from "./_size.ts";
 import { CacheError } from "./error.ts";
 
@@ -24,23 +24,17 @@ const SWEEP_BATCH = 20_000;
 /** What an entry takes beside its key and value. */
 const ENTRY_BYTES = 300;
 
-interface Item<V> extends Queued<Item<V>>, HeapItem, Entry<V> {
+interface Item<V> extends Queued<Item<V>>, Expiring<Item<V>>, Entry<V> {
+  readonly key: string;
   value: V | undefined;
   freshUntil: number | undefined;
   tags: TagStamps | undefined;
-  expires: number;
-  /** When the sweep looks at the item. A later TTL leaves this alone, which saves moving it. */
-  due: number;
   bytes: number;
   copier: Snapshot<V>["copy"];
   /** Whether `get` gives the value as it is: it has no marks and is no envelope. */
   isPlain: boolean;
   /** The settled promise that hits share, if the value needs no copy. */
   answer: Promise<V | undefined> | undefined;
-}
-
-function isDueSooner(a: { due: number }, b: { due: number }): boolean {
-  return a.due < b.due;
 }
 
 class PreparedValue<V> implements Prepared<V> {
@@ -84,7 +78,7 @@ export class MemoryDriver<V> implements Driver<V> {
   /** Counted only if there is a limit. */
   #bytes = 0;
   #policy = new S3Fifo<Item<V>>();
-  #expiries = new Heap<Item<V>>(isDueSooner);
+  #expiries = new Expiries<Item<V>>();
   #cancelSweep: (() => void) | undefined;
 
   constructor(maxEntries: number, maxBytes: number, clone: boolean) {
@@ -212,7 +206,7 @@ export class MemoryDriver<V> implements Driver<V> {
     this.#locks.clear();
     this.#bytes = 0;
     this.#policy = new S3Fifo();
-    this.#expiries = new Heap<Item<V>>(isDueSooner);
+    this.#expiries = new Expiries();
     this.#cancelSweep?.();
     this.#cancelSweep = undefined;
   }
@@ -239,11 +233,13 @@ export class MemoryDriver<V> implements Driver<V> {
     }
     const item: Item<V> = {
       key,
+      fingerprint: fingerprintOf(key),
       value: undefined,
       freshUntil: undefined,
       tags: undefined,
       expires: Infinity,
-      due: Infinity,
+      sooner: undefined,
+      later: undefined,
       bytes: 0,
       copier: undefined,
       isPlain: false,
@@ -267,27 +263,16 @@ export class MemoryDriver<V> implements Driver<V> {
   }
 
   #expireAt(item: Item<V>, expires: number): void {
-    item.expires = expires;
-    if (expires < item.due || expires === Infinity) this.#schedule(item);
-  }
-
-  #schedule(item: Item<V>): void {
-    item.due = item.expires;
-    if (item.due === Infinity) return this.#expiries.remove(item);
-    this.#expiries.update(item);
-    this.#cancelSweep ??= MemoryDriver.#sweepLater(new WeakRef(this));
+    this.#expiries.set(item, expires);
+    if (expires !== Infinity) this.#cancelSweep ??= MemoryDriver.#sweepLater(new WeakRef(this));
   }
 
   /** Removes one expired item, if there is any. */
   #removeExpired(now: number): boolean {
-    for (let item; (item = this.#expiries.first) && item.due <= now;) {
-      if (item.expires <= now) {
-        this.#remove(item);
-        return true;
-      }
-      this.#schedule(item);
-    }
-    return false;
+    const item = this.#expiries.first;
+    if (!item || now < item.expires) return false;
+    this.#remove(item);
+    return true;
   }
 
   /** Static and weak, so that the timer does not keep a cache that nobody closed in memory. */

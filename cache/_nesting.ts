@@ -11,6 +11,8 @@ export interface LoaderCall {
   readonly waiting: Set<LoaderCall> | undefined;
 }
 
+type OwnedSignal = AbortSignal & { [OWNER]?: LoaderCall };
+
 let running: LoaderCall | undefined;
 
 export function callLoader<Key, Context, Result>(
@@ -31,13 +33,14 @@ export function callLoader<Key, Context, Result>(
 /** A controller whose signal leads back to `call`. */
 export function controllerFor(call: LoaderCall): AbortController {
   const controller = new AbortController();
-  Object.defineProperty(controller.signal, OWNER, { value: call });
+  const signal: OwnedSignal = controller.signal;
+  signal[OWNER] = call;
   return controller;
 }
 
 /** The loader that is making a `get` with this signal now, if that is known. */
 export function callingLoader(
-  signal: AbortSignal & { [OWNER]?: LoaderCall } | undefined,
+  signal: OwnedSignal | undefined,
 ): LoaderCall | undefined {
   return running ?? signal?.[OWNER];
 }

@@ -453,6 +453,7 @@ function isReply(error: unknown, code: string): boolean {
 }
 
 function escapeName(name: string): string {
+  if (name.search(UNSAFE) < 0) return name;
   return name.replace(UNSAFE, (char) => {
     const hex = char.charCodeAt(0).toString(16).toUpperCase();
     return hex.length === 2 ? `%${hex}` : `%u${hex}`;

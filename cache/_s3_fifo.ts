@@ -6,7 +6,8 @@ const MAX_USES = 3;
 
 /** The bookkeeping that the policy keeps on each item. */
 export interface Queued<T extends Queued<T>> {
-  readonly key: string;
+  /** From `fingerprintOf`. */
+  readonly fingerprint: number;
   uses: number;
   queue: Queue<T> | undefined;
   older: T | undefined;
@@ -44,15 +45,28 @@ export function touch(item: { uses: number }): void {
   if (item.uses < MAX_USES) item.uses++;
 }
 
+/** A hash of the key (FNV-1a) that is above zero, and small enough to be stored unboxed. */
+export function fingerprintOf(key: string): number {
+  let hash = 0x811c9dc5 | 0;
+  for (let index = 0; index < key.length; index++) {
+    hash = Math.imul(hash ^ key.charCodeAt(index), 0x01000193);
+  }
+  return (hash ^ hash >>> 15) & 0x3fffffff || 1;
+}
+
 export class S3Fifo<T extends Queued<T>> {
   readonly #small = new Queue<T>();
   readonly #main = new Queue<T>();
-  // Keys that lately left the small queue unread. Two generations forget old keys in bulk.
-  #ghosts = new Set<string>();
-  #olderGhosts = new Set<string>();
+  /**
+   * Fingerprints of keys that lately left the small queue unread. Each overwrites the one in its
+   * slot, so the table remembers about as many as the cache holds, and keeps no key in memory.
+   */
+  #ghosts = new Int32Array(1);
 
   add(item: T): void {
-    const returned = this.#ghosts.delete(item.key) || this.#olderGhosts.delete(item.key);
+    const slot = item.fingerprint % this.#ghosts.length;
+    const returned = this.#ghosts[slot] === item.fingerprint;
+    if (returned) this.#ghosts[slot] = 0;
     (returned ? this.#main : this.#small).push(item);
   }
 
@@ -70,7 +84,7 @@ export class S3Fifo<T extends Queued<T>> {
       if (!item) return undefined;
       this.remove(item);
       if (item.uses === 0) {
-        if (fromSmall) this.#remember(item.key, capacity);
+        if (fromSmall) this.#remember(item, capacity);
         return item;
       }
       item.uses = fromSmall ? 0 : item.uses - 1;
@@ -78,11 +92,9 @@ export class S3Fifo<T extends Queued<T>> {
     }
   }
 
-  #remember(key: string, capacity: number): void {
-    if (this.#ghosts.size >= capacity / 2) {
-      this.#olderGhosts = this.#ghosts;
-      this.#ghosts = new Set();
-    }
-    this.#ghosts.add(key);
+  #remember({ fingerprint }: T, capacity: number): void {
+    const { length } = this.#ghosts;
+    if (capacity > length * 2 || capacity < length / 2) this.#ghosts = new Int32Array(capacity);
+    this.#ghosts[fingerprint % this.#ghosts.length] = fingerprint;
   }
 }

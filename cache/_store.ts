@@ -2,6 +2,7 @@ import { andThen, type Awaitable } from "../_internal/awaitable.ts";
 import { Breaker } from "./_breaker.ts";
 import { type Driver, type Entry, liveValue } from "./_driver.ts";
 import { unseal } from "./_envelope.ts";
+import type { KeyQueue } from "./_key_queue.ts";
 import { Leases } from "./_leases.ts";
 import { type ChangeKind, ChangeOrder } from "./_order.ts";
 import { Tags } from "./_tags.ts";
@@ -30,6 +31,7 @@ export class Store<V> {
   /** Called after the last change, before the backend closes. */
   readonly beforeDisconnect: Set<() => unknown> = new Set();
   closed = false;
+  readonly #turns: KeyQueue;
   #closing: Promise<void> | undefined;
 
   /** `twin` is a store with the same entries, whose changes are to count as this one's. */
@@ -37,6 +39,7 @@ export class Store<V> {
     this.driver = driver;
     this.leases = twin?.leases ?? new Leases();
     this.order = twin?.order ?? new ChangeOrder();
+    this.#turns = this.order.turns;
     this.tags = new Tags(driver, this.order, this.leases);
   }
 
@@ -46,8 +49,8 @@ export class Store<V> {
    */
   read(key: string, opens: boolean, options?: CacheCallOptions): Awaitable<Entry<V> | undefined> {
     // A change to a user's own cache may be running their code, which may be making this call.
-    const found = this.order.turns.has(key) && !this.driver.foreign
-      ? this.order.turns.after(key, () => this.driver.read(key))
+    const found = this.#turns.has(key) && !this.driver.foreign
+      ? this.#turns.after(key, () => this.driver.read(key))
       : this.driver.read(key, options);
     if (found instanceof Promise) return found.then((entry) => this.#checked(key, entry, opens));
     return found && this.#checked(key, found, opens);
@@ -74,6 +77,11 @@ export class Store<V> {
   async has(key: string, opens: boolean): Promise<boolean> {
     const entry = await (this.driver.foreign ? this.peek(key, opens) : this.read(key, opens));
     return liveValue(entry) !== undefined;
+  }
+
+  /** The answer to a plain `get`, if memory has it and no change to the key is under way. */
+  hit(key: string): Promise<V | undefined> | undefined {
+    return this.closed || this.#turns.has(key) ? undefined : this.driver.hit?.(key);
   }
 
   /** Makes a change that is one call to the driver. */

@@ -197,7 +197,7 @@ async function saveAndSet<V>(
 
   // Changes made beneath a user's wrapper don't pass `store.order`, but they do revoke leases.
   const lease: Lease = { key, revoked: false };
-  if (store.driver.foreign) store.leases.add(lease);
+  store.leases.add(lease, "only beneath");
   try {
     if (stack.filters) await addToFilters(stack, key);
     // From a pattern above a wrapper, the value may come in an envelope.
