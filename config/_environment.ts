@@ -16,10 +16,10 @@ import { ConfigError, type ConfigErrorCode } from "./error.ts";
 import type { ParseConfigOptions } from "./types.ts";
 
 /** The name in `${NAME||default}`, where Beego allows more than a shell does. */
-const BEEGO_NAME = /^\s*(?:([\w.-]+)\s*)?(?:\|\||$)/;
-const BEEGO_DEFAULT = /^\$\{[\w\s.-]*\|\|/;
+const BEEGO_NAME = /^\s*(?:([\p{L}\w.()-]+)\s*)?(?:\|\||$)/u;
+const BEEGO_DEFAULT = /^\$\{[\p{L}\w\s.()-]*\|\|/u;
 /** A name and its operator. `a - b`, `a?.b`, `a ?? b` and `a == b` are expressions instead. */
-const SHELL_FORM = /^\s*([A-Za-z_][\w.]*)(?:\s*$|\s*(:[-+?=]?)|([-+]|\?(?![.?])|=(?!=)))/;
+const SHELL_FORM = /^\s*([\p{L}_][\p{L}\w.]*)(?:\s*$|\s*(:[-+?=]?)|([-+]|\?(?![.?])|=(?!=)))/u;
 /** Spring's names may hold dashes, as in `${db.max-conns:10}`. */
 const SPRING_FORM = /^\s*([A-Za-z_]\w*\.[\w.-]*)\s*(:[-+?=]?)/;
 

@@ -90,6 +90,8 @@ Deno.test("the defaults of shells, Compose and Spring are honoured", async () =>
     "${ A }": "a",
     "${ X :- x }": "x",
     "${ X || x }": "x",
+    "${名||x}": "x",
+    "${ProgramFiles(x86)||x}": "x",
     "${X:- }": " ",
     "${X:-a||b}": "a||b",
     "${X:-${Y:-${A}}}": "a",

@@ -148,7 +148,7 @@ function folded(path: readonly string[]): string {
 class Editor {
   readonly #text: string;
   readonly #source: string;
-  readonly #lines: Line[];
+  readonly #lines: readonly Line[];
   readonly #blocks = new Map<string, SectionEnd>();
   readonly #splices: Splice[] = [];
   /** New blocks for the end of the file. */
@@ -156,10 +156,14 @@ class Editor {
   #equals = " = ";
   #lastInclude = 0;
 
-  constructor(input: Input) {
+  constructor(input: Input, edits: readonly Edit[]) {
     this.#text = input.text;
     this.#source = input.source;
-    this.#lines = [...linesOf(input)];
+    // A value knows its own place, and reading the lines again would add half to the cost of a `set`.
+    const onlyOverwrites = edits.every(({ kind, node }) => {
+      return kind === "replace" && node.kind === "leaf" && node.source === input.source;
+    });
+    this.#lines = onlyOverwrites ? [] : [...linesOf(input)];
     let section = "";
     for (const line of this.#lines) {
       if (line.kind === "section") section = folded(line.path);
@@ -274,6 +278,6 @@ export const ini: Syntax = {
   ownValues: true,
   numbersItems: true,
   parse,
-  edit: (input, _, edits) => new Editor(input).splicesFor(edits),
+  edit: (input, _, edits) => new Editor(input, edits).splicesFor(edits),
   stringify,
 };

@@ -259,6 +259,8 @@ function editElements(text: string, elements: XmlElement[], edit: Edit): Splice[
   if (edit.kind === "replace") return replaceElements(text, elements, edit.value);
   const last = elements[elements.length - 1];
   const members = [...edit.members.children];
+  const own = members.length === 1 ? ownLeaf(edit.members) : undefined;
+  if (own) return setText(text, last, own.text);
   // No element has a number as its name, so that is the index of a new item.
   if (edit.path.length === 0 || !members.every(([name]) => isIndex(name))) {
     return [appendChildren(text, last, members)];

@@ -63,6 +63,7 @@ Deno.test("saving XML changes only what was set", async () => {
       "\t<b c='it&apos;s' d=\"2\">\n\t\t<n>1</n>\n\t</b>\n\t<e>&#32;</e>\n" +
       "\t<f><![CDATA[<]]></f>\n\t<h>4</h>\n\t<h>5</h>\n\t<g>\n\t\t<i>1</i>\n\t</g>\n</config>",
   );
+  await assertEdit("xml", '<c><a b="1"/></c>', { "a.#text": 2 }, '<c><a b="1">2</a></c>');
   const cfg = await xml("<config/>");
   await assert.rejects(cfg.set("a b", 1), { code: "cannot_set", message: /not a name/ });
 });
