@@ -85,9 +85,12 @@ function magnitude(size: number, { verb, precision }: Directive): string {
 }
 
 /** `%f`. `toFixed` is exact too and ten times as fast, so it does all but ties and extremes. */
-function withPlaces(size: number, places: number): string {
-  const isTie = size * 2 ** (places + 1) % 2 === 1;
-  if (!isTie && size < 1e15 && places <= 20) return size.toFixed(places);
+export function withPlaces(size: number, places: number): string {
+  if (size < 1e15 && places <= 20) {
+    const halves = size * (2 << places);
+    const isTie = Number.isInteger(halves) && !Number.isInteger(halves / 2);
+    if (!isTie) return size.toFixed(places);
+  }
   const decimal = exact(size);
   return fixed(round(decimal, decimal.point + places), places);
 }

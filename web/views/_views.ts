@@ -45,7 +45,7 @@ export class ViewPaths implements Views {
   readonly #main: () => ViewSet;
   /** What `urlfor` asks. Rendering never waits, so no other request can come between. */
   #urlSource: UrlSource;
-  /** Looking for the flash's cookie costs a tenth of a request, so an app that shows none doesn't. */
+  /** Looking for the flash's cookie adds 2 to 7% to a request, so it waits for a view to need it. */
   #mayShowFlash: boolean;
 
   constructor(options: ViewsOptions, base: string) {
