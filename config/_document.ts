@@ -156,7 +156,7 @@ export function parseWritten(content: Content, read: ReadText): Document {
   }
 }
 
-/** The document after some edits. Refuses them unless its other values are still those of `kept`. */
+/** The document after some edits. Refuses them if they alter any other value of `kept`. */
 function rewrite(document: Document, edits: readonly Edit[], kept: Node = document.root): Document {
   const read: ReadText = ({ path }) => document.included.get(path) ?? "";
   // Where two insertions fall on one offset, the inner section's must come first.

@@ -72,7 +72,7 @@ function valueAt(text: string, offset: number): Span & { text: string } {
   return { start, end: start + written.length, text: value };
 }
 
-/** `doubt` is told of each line that is skipped, or read in a way that its writer can't have meant. */
+/** `doubt` hears of each line that is skipped, or read as its writer can't have meant it. */
 function* pairsOf(
   text: string,
   doubt?: (offset: number, problem: string) => void,

@@ -112,7 +112,7 @@ export class EtcdMirror {
     this.#closing.abort(new ConfigError("closed", "The config is closed"));
   }
 
-  /** For more deletions than etcd takes in one transaction, the section that holds just those keys. */
+  /** For more deletions than one transaction takes, the section that holds just those keys. */
   #emptiedSections(writes: Writes): string[] {
     if (
       writes.size <= MAX_OPERATIONS || [...writes.values()].some((value) => value !== undefined)

@@ -52,7 +52,7 @@ function failure(action: "read" | "write", { source }: FileName, cause: unknown)
   return new ConfigError(denied ? "permission_denied" : `${action}_failed`, message, details);
 }
 
-/** Whether a file itself is missing. An error with a line is about its content, such as an include. */
+/** Whether a file itself is missing. An error with a line is about one of its includes. */
 export function isMissing(error: unknown): boolean {
   return error instanceof ConfigError && error.code === "not_found" && error.line === undefined;
 }
@@ -93,7 +93,7 @@ export function readText(file: FileName, encoding?: string): { text: string; enc
   return decode(readBytes(file), file.source, encoding);
 }
 
-/** The files of a folder and its links to files, in the order of their names, without hidden ones. */
+/** The files of a folder and its links to files, sorted by name, without hidden ones. */
 export function filesIn(folder: FileName): FileName[] {
   const { join } = builtin("node:path");
   let names: string[];

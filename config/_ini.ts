@@ -159,7 +159,7 @@ class Editor {
   constructor(input: Input, edits: readonly Edit[]) {
     this.#text = input.text;
     this.#source = input.source;
-    // A value knows its own place, and reading the lines again would add half to the cost of a `set`.
+    // A value knows its own place, and reading the lines again would cost as much as a parse.
     const onlyOverwrites = edits.every(({ kind, node }) => {
       return kind === "replace" && node.kind === "leaf" && node.source === input.source;
     });
@@ -201,7 +201,7 @@ class Editor {
     if (sections.length > 0) this.#appended.push(sections.flat().join("\n\n"));
   }
 
-  /** Adds pairs to the last block of their section, or in a new block that overrides every include. */
+  /** Adds pairs to the last block of their section, or in a new block after every include. */
   #addPairs(section: readonly string[], pairs: [string, string][], isIncluded: boolean): void {
     const block = this.#blocks.get(folded(section));
     const isOverridden = isIncluded && this.#lastInclude > (block?.last.line ?? 0);

@@ -50,8 +50,8 @@ function suppliedBy(layer: object, root: Table): Table {
 
 /**
  * The environment variables that start with `prefix`, as a source. A double underscore separates
- * the parts of a key: with the prefix `APP_`, `APP_DB__HOST` is `db.host`. A variable finds a key of
- * an earlier source whatever its dashes, underscores and case, and over a list it may be a JSON
+ * the parts of a key: with the prefix `APP_`, `APP_DB__HOST` is `db.host`. A variable finds a key
+ * of an earlier source whatever its dashes, underscores and case, and over a list it may be a JSON
  * list. An empty variable counts as unset. These values are never saved.
  *
  * @example
@@ -239,8 +239,8 @@ class SecretsLayer implements Layer {
 
 /**
  * A folder with one file for each key, as Docker and Kubernetes mount secrets: `db__password` is
- * `db.password`. A file finds a key as a variable of {@linkcode envSource} does, and loses its final
- * newline. With `watch`, changes are followed. These values are always masked and never saved.
+ * `db.password`. A file finds a key as a variable of {@linkcode envSource} does, and loses its
+ * final newline. With `watch`, changes are followed. The values are always masked and never saved.
  *
  * @example
  * ```ts no-run

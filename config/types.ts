@@ -46,7 +46,7 @@ export interface ConfigEntry extends ConfigExplanation {
 export interface ParseConfigOptions {
   /** Variables to use in place of the real environment. */
   env?: Readonly<Record<string, string | undefined>>;
-  /** `.env` files whose variables stand in for unset ones. Later files win; missing ones are fine. */
+  /** `.env` files for variables that are not set. Later files win; missing ones are fine. */
   envFile?: string | URL | readonly (string | URL)[];
   /** With `false`, every `${…}` stays as it is written. */
   expand?: boolean;
@@ -64,7 +64,7 @@ export interface LoadConfigOptions extends ParseConfigOptions {
   format?: string;
   /** The encoding, such as `"gbk"`, of files that have no byte-order mark. Defaults to UTF-8. */
   encoding?: string;
-  /** Follows changes to the files, their includes and secrets. An etcd source is always followed. */
+  /** Follows changes to files, their includes and secrets. An etcd source is always followed. */
   watch?: boolean;
   /** Gives up the loading. It has no effect once the config is loaded. */
   signal?: AbortSignal;
