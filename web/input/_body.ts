@@ -5,6 +5,7 @@ import { streamFrom } from "../../_internal/streams.ts";
 import { HttpError } from "../http_error.ts";
 import {
   alreadyRead,
+  asBodyError,
   type Bytes,
   collect,
   type ContentType,
@@ -117,15 +118,21 @@ export class RequestBody {
     if (this.#length > limit || (this.#bytes?.length ?? 0) > limit) throw tooLarge(limit);
   }
 
-  /** Gives `use` the whole body. The readers are built on this so that each adds one promise. */
-  read<Value>(use: (bytes: Bytes) => Awaitable<Value>): Promise<Value> {
+  /**
+   * Gives `use` the whole body, or `recover` the reason why it can't be had. The readers are built
+   * on this so that each adds one promise.
+   */
+  read<Value>(
+    use: (bytes: Bytes) => Awaitable<Value>,
+    recover?: (error: HttpError) => Awaitable<Value>,
+  ): Promise<Value> {
     return (this.#reading ??= this.#readAll()).then((whole) => {
       if (!this.#bytes) {
         this.#bytes = whole instanceof Uint8Array ? whole : new Uint8Array(whole);
         this.#view = this.#source = undefined;
       }
       return use(this.#bytes);
-    }, cutOff);
+    }, recover ? (error) => recover(asBodyError(error)) : cutOff);
   }
 
   bytes(): Promise<Bytes> {
@@ -200,9 +207,10 @@ export class RequestBody {
     if (!this.#isDirect()) {
       return collect(this.#stream(this.#takeSource(), { keep: false, mayPassOn: false }));
     }
-    // The runtime reads a body of known length several times as fast as it streams one.
+    // The runtime reads a body of known length several times as fast as it streams one. Its `text`
+    // is faster still, but loses invalid UTF-8 that a later reader of the bytes must get.
     const request = this.#original;
-    return this.#view?.bodyUsed ? Promise.reject(alreadyRead()) : request.arrayBuffer();
+    return this.#view?.bodyUsed ? Promise.reject(alreadyRead()) : request.bytes();
   }
 
   /** A `clone` of the view may have taken the stream, and left the view a branch of it. */

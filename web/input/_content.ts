@@ -74,7 +74,11 @@ export function alreadyRead(): HttpError {
   );
 }
 
+export function asBodyError(cause: unknown): HttpError {
+  if (cause instanceof HttpError) return cause;
+  return new HttpError(400, "The body could not be read to its end", { code: "bad_body", cause });
+}
+
 export function cutOff(cause: unknown): never {
-  if (cause instanceof HttpError) throw cause;
-  throw new HttpError(400, "The body could not be read to its end", { code: "bad_body", cause });
+  throw asBodyError(cause);
 }

@@ -37,15 +37,10 @@ export function validateRequest(
   if (!body) return finish(UNCHECKED);
   const source = input.body;
   if (!source) return andThen(checkAbsent(body), finish);
-  let hasArrived = false;
-  const checked = source.read((bytes) => {
-    hasArrived = true;
-    return andThen(checkBody(body, source, bytes), finish);
-  });
-  return checked.catch((error) => {
-    if (hasArrived) throw error;
-    return finish(asMalformed(error));
-  });
+  return source.read(
+    (bytes) => andThen(checkBody(body, source, bytes), finish),
+    (error) => finish(asMalformed(error)),
+  );
 }
 
 /** Whether a body is read as JSON or as a form. Any other gives 415. */

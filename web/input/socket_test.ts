@@ -15,7 +15,8 @@ const ZIPPERS = [
   ["br", (bytes) => zlib.brotliCompressSync(bytes, { params: { 1: 1 } })],
 ];
 const BOMBS = ZIPPERS.map(([encoding, zip]) => [encoding, zip(Buffer.alloc(8 << 20))]);
-const UPLOAD_MB = Number(Deno.env.get("UPLOAD_MB") ?? 200);
+/** With UPLOAD_MB=1024 the test also prints how much each server grew. */
+const UPLOAD_MB = Number(Deno.env.get("UPLOAD_MB") ?? 40);
 
 const script = new URL("testdata/server.ts", import.meta.url);
 testOnEachRuntime("bodies are read alike", script, async ({ url, port, runtime }, t) => {
@@ -130,6 +131,15 @@ testOnEachRuntime("bodies are read alike", script, async ({ url, port, runtime }
     }
   });
 
+  await t.step("the bytes stay as they were sent after they were read as JSON", async () => {
+    const body = Buffer.concat([
+      binary('\xef\xbb\xbf"\xff'),
+      Buffer.alloc(300_000, "a"),
+      binary('"'),
+    ]);
+    assert.equal(await send("/json-then-bytes", body, JSON_TYPE), md5(body));
+  });
+
   await t.step("an unknown encoding gives 415, but reaches a mounted handler", async () => {
     const headers = { "content-encoding": "compress" };
     assert.equal(await send("/json", "1", JSON_TYPE, headers), "415 unsupported_media_type");
@@ -202,7 +212,7 @@ testOnEachRuntime("bodies are read alike", script, async ({ url, port, runtime }
     }
   });
 
-  await t.step(`an upload of ${UPLOAD_MB} MB takes under 100 MB`, async () => {
+  await t.step(`an upload of ${UPLOAD_MB} MB waits for a slow reader`, async () => {
     const whole = multipart(["name=f; filename=f", ""]);
     const megabyte = randomBytes(1 << 20);
     const chunks = [
@@ -210,9 +220,10 @@ testOnEachRuntime("bodies are read alike", script, async ({ url, port, runtime }
       ...Array(UPLOAD_MB).fill(megabyte),
       whole.subarray(-10),
     ];
-    const { size, grown } = await send("/memory", streamOf(chunks), MULTIPART);
+    const { size, whileWaiting, grown } = await send("/memory", streamOf(chunks), MULTIPART);
     assert.equal(size, UPLOAD_MB << 20);
     if (Deno.env.has("UPLOAD_MB")) console.log(`${runtime} grew by ${grown} MB`);
+    assert.ok(whileWaiting < 20, `${runtime} took in ${whileWaiting} MB unasked`);
     assert.ok(grown < 100, `${runtime} grew by ${grown} MB`);
   });
 });

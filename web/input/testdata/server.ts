@@ -6,7 +6,7 @@ import * as v from "valibot";
 import { z } from "zod";
 import { createApp } from "../../mod.ts";
 
-const app = await createApp({ maxMemory: 1 << 20, maxUploadSize: 2 ** 31, methodOverride: false });
+const app = await createApp({ maxMemory: 1 << 20, maxUploadSize: 2 ** 31 });
 
 async function digest(stream) {
   const hash = createHash("md5");
@@ -23,6 +23,10 @@ app.post("/text", async (ctx) => ctx.json(await ctx.readText()));
 app.post("/json", async (ctx) => ctx.json(await ctx.readJson()));
 app.post("/form", async (ctx) => {
   return ctx.json(await Promise.all([...await ctx.readForm()].map(describe)));
+});
+app.post("/json-then-bytes", async (ctx) => {
+  await ctx.readJson();
+  return ctx.json(await digest([await ctx.readBytes()]));
 });
 app.post("/size", { maxBody: 4 << 20 }, async (ctx) => ctx.json((await ctx.readBytes()).length));
 
@@ -54,12 +58,13 @@ app.post("/parts", parts);
 app.post("/small-parts", { maxBody: 1000 }, parts);
 app.get("/last-outcome", async (ctx) => ctx.json(await lastOutcome));
 
-/** Reads more slowly than the client sends, and tells by how many MB the process grew. */
+/** Reads more slowly than the client sends, and tells the MB that it grew at first and at most. */
 app.post("/memory", async (ctx) => {
   const before = process.memoryUsage.rss();
   let size = 0;
   let peak = before;
   let mark = 0;
+  let waiting;
   for await (const part of ctx.readParts()) {
     for await (const chunk of part.stream) {
       size += chunk.length;
@@ -67,9 +72,11 @@ app.post("/memory", async (ctx) => {
       await new Promise((resolve) => setTimeout(resolve, mark === 0 ? 300 : 1));
       mark += 4 << 20;
       peak = Math.max(peak, process.memoryUsage.rss());
+      waiting ??= peak;
     }
   }
-  return ctx.json({ size, grown: Math.round((peak - before) / 2 ** 20) });
+  const since = (rss) => Math.round((rss - before) / 2 ** 20);
+  return ctx.json({ size, whileWaiting: since(waiting), grown: since(peak) });
 });
 
 const schemas = {
