@@ -41,28 +41,48 @@ const FIELDS: Readonly<Record<string, (wall: Date) => string | number>> = {
   "pm": (wall) => wall.getUTCHours() < 12 ? "am" : "pm",
 };
 
-const LAYOUT_PART = new RegExp(
+const LAYOUT_PART = new RegExp(`(${
   [
     "January|Monday|(?:Jan|Mon)(?![a-z])|MST|PM|pm",
     "2006|002|0[1-6]|15|__2|_2(?!006)|[1-5]",
     "[-Z]07(?::00:00|0000|:00|00)?",
     "[.,](?:0+|9+)(?!\\d)",
-  ].join("|"),
-  "g",
-);
+  ].join("|")
+})`);
 
 /** Each locale abbreviates only the zones that its readers know. */
 const ZONE_LOCALES = ["en-US", "en-GB", "en-AU", "en-IN", "en-ZA", "ja"];
 
+/** Text of a layout that stays as it is, or a part that stands for something on the clock. */
+type Piece = string | ((clock: Clock) => string | number);
+
+// A page uses the same few layouts in every row, and reading one costs more than filling it.
+const layouts = new Map<string, Piece[]>();
+const MAX_LAYOUTS = 200;
+
+function piecesOf(layout: string): Piece[] {
+  let pieces = layouts.get(layout);
+  if (pieces) return pieces;
+  pieces = layout.split(LAYOUT_PART).map((part, at) => at % 2 === 0 ? part : printerOf(part));
+  if (layouts.size === MAX_LAYOUTS) layouts.clear();
+  layouts.set(layout, pieces);
+  return pieces;
+}
+
+function printerOf(part: string): Piece {
+  if (part === "MST") return (clock) => clock.zoneName();
+  if (part[0] === "-" || part[0] === "Z") return (clock) => formatOffset(clock.offset, part);
+  if (part[0] === "." || part[0] === ",") return (clock) => formatFraction(clock.wall, part);
+  const field = FIELDS[part];
+  return (clock) => field(clock.wall);
+}
+
 /** Formats in `timeZone`, or in the process's own. */
 export function formatGoDate(date: Date, layout: string, timeZone?: string): string {
   const clock = clockAt(date, timeZone);
-  return layout.replace(LAYOUT_PART, (part) => {
-    if (part === "MST") return clock.zoneName();
-    if (part[0] === "-" || part[0] === "Z") return formatOffset(clock.offset, part);
-    if (part[0] === "." || part[0] === ",") return formatFraction(clock.wall, part);
-    return String(FIELDS[part](clock.wall));
-  });
+  let text = "";
+  for (const piece of piecesOf(layout)) text += typeof piece === "string" ? piece : piece(clock);
+  return text;
 }
 
 function formatOffset(offset: number, layout: string): string {

@@ -1,8 +1,5 @@
-// What views ask of the template engine beyond its public API. Users can't name these keys.
+// What views ask of the template engine beyond its public API. Users can't name this key.
 import type { TemplateError } from "./template_error.ts";
-
-/** The key of the method of `Templates` that says whether they could see a field of their data. */
-export const MAY_READ = Symbol("mayRead");
 
 /** The key of the member of a {@link PlacedFunc}. */
 export const AT_PLACE = Symbol("atPlace");

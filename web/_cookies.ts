@@ -4,9 +4,12 @@ import { quote } from "../_internal/logger.ts";
 import type { CookieOptions } from "./context.ts";
 import { invalidArgument } from "./http_error.ts";
 
+const NO_COOKIES: Readonly<Record<string, undefined>> = Object.create(null);
+
 /** The cookies that a request carries, by name. */
-export function parseCookies(request: Request): Record<string, string | undefined> {
-  return parse(request.headers.get("cookie") ?? "");
+export function parseCookies(request: Request): Readonly<Record<string, string | undefined>> {
+  const header = request.headers.get("cookie");
+  return header === null ? NO_COOKIES : parse(header);
 }
 
 /** A `Set-Cookie` line, with safe defaults for whatever `options` leaves open. */

@@ -1,9 +1,7 @@
 import { TemplateError } from "../../_internal/template_error.ts";
-import { MAY_READ } from "../../_internal/template_hooks.ts";
 import { analyze, type Lookup } from "./_analysis.ts";
 import { compile } from "./_compiler.ts";
 import { type Dialect, parse } from "./_parser.ts";
-import { mayRead } from "./_reads.ts";
 import { locate } from "./_source.ts";
 import { type Definition, isBlank, type TemplateFunc } from "./_syntax.ts";
 
@@ -103,11 +101,6 @@ export class Templates {
   /** Renders a template with `data` as its dot. Throws a {@linkcode TemplateError}. */
   render(name: string, data?: unknown): string {
     return this.#renderer(name)(data);
-  }
-
-  /** For views: whether any of the templates could see the field `name` of its data. */
-  [MAY_READ](name: string): boolean {
-    return [...this.#definitions.values()].some(({ body }) => mayRead(body, name));
   }
 
   #define(definitions: Iterable<Definition>): this {

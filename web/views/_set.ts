@@ -2,7 +2,6 @@
 // that it reaches, so that no page can see another's definitions.
 import { posix } from "node:path";
 import { type Logger, quote } from "../../_internal/logger.ts";
-import { MAY_READ } from "../../_internal/template_hooks.ts";
 import { TemplateError, Templates, type TemplatesOptions } from "../template/mod.ts";
 import { hasExtension, type ViewFiles, viewName } from "./_files.ts";
 
@@ -64,11 +63,6 @@ export class ViewSet {
       }
       trial.compile(file.name);
     }
-  }
-
-  /** Whether any view could see this field of its data. Call `compileAll` first. */
-  mayRead(field: string): boolean {
-    return [...this.#parsed.values()].some((file) => file.parsed[MAY_READ](field));
   }
 
   /** Renders a view. For a layout, the definitions of `page` fill its blocks. */

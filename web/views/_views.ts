@@ -45,15 +45,12 @@ export class ViewPaths implements Views {
   readonly #main: () => ViewSet;
   /** What `urlfor` asks. Rendering never waits, so no other request can come between. */
   #urlSource: UrlSource;
-  /** Looking for the flash's cookie adds 2 to 7% to a request, so it waits for a view to need it. */
-  #mayShowFlash: boolean;
 
   constructor(options: ViewsOptions, base: string) {
     const { settings, profile, templateFuncs, logger } = options;
     const { viewsPath, templateLeft, templateRight, templateExt } = settings;
     this.#options = options;
     this.#urlSource = options;
-    this.#mayShowFlash = settings.runMode === "dev";
     const urlfor = urlforFunc(() => this.#urlSource, logger);
     const funcs = { ...beegoFuncs(profile), urlfor, ...templateFuncs };
     this.#engine = { delimiters: [templateLeft, templateRight], funcs };
@@ -90,7 +87,7 @@ export class ViewPaths implements Views {
 
   #flashAndXsrf(ctx: Context): object | undefined {
     const { enableXsrf, flashName } = this.#options.settings;
-    const hasFlash = this.#mayShowFlash && ctx.cookie(flashName) !== undefined;
+    const hasFlash = ctx.cookie(flashName) !== undefined;
     const flash = hasFlash ? { flash: ctx.flash.all() } : undefined;
     if (!enableXsrf) return flash;
     const token = ctx.xsrfToken();
@@ -158,7 +155,6 @@ export class ViewPaths implements Views {
       const fresh = new ViewSet(files(), this.#engine);
       if (settings.runMode === "dev") return fresh;
       fresh.compileAll(logger);
-      this.#mayShowFlash ||= fresh.mayRead("flash");
       return compiled = fresh;
     };
     if (compileNow) views();

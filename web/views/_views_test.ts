@@ -247,7 +247,7 @@ Deno.test("app.render gives a view as HTML, or as text through its layout and se
   await assert.rejects(app.render("none.tpl"), { code: "not_found" });
 });
 
-Deno.test("a view gets the flash however it reaches for it, and only then is it used up", async () => {
+Deno.test("a view gets the flash however it reaches for it, and any page uses it up", async () => {
   const visit = async (source: string) => {
     const app = await createApp({
       viewsPath: { "a.tpl": source },
@@ -272,5 +272,5 @@ Deno.test("a view gets the flash however it reaches for it, and only then is it 
     ]
   ) assert.deepEqual(await visit(source), ["Saved", true], source);
   const withoutFlash = '{{block "x" .}}{{range .list}}{{.}}{{end}}{{end}}';
-  assert.deepEqual(await visit(withoutFlash), ["Saved", false]);
+  assert.deepEqual(await visit(withoutFlash), ["Saved", true]);
 });
