@@ -15,6 +15,8 @@ export const ALONE: unique symbol = Symbol("alone");
 export interface Member extends LoaderCall {
   readonly key: string;
   readonly isAborted: boolean;
+  /** A loader that has a place under the same `concurrency` waits for it, so it must not queue. */
+  readonly isUrgent: boolean;
   /** Called just before `loadMany` is. */
   begin(): void;
 }
@@ -45,7 +47,7 @@ export class Batches<V> {
 
 export class Batch<V> implements LoaderCall {
   readonly loadMany: LoadMany<V>;
-  readonly #limiter: Limiter | undefined;
+  readonly limiter: Limiter | undefined;
   readonly #stats: LoadingStats;
   readonly #members = new Map<string, Member[]>();
   readonly #controller = controllerFor(this);
@@ -60,7 +62,7 @@ export class Batch<V> implements LoaderCall {
 
   constructor(loadMany: LoadMany<V>, limiter: Limiter | undefined, stats: LoadingStats) {
     this.loadMany = loadMany;
-    this.#limiter = limiter;
+    this.limiter = limiter;
     this.#stats = stats;
     this.#values = new Promise<void>((resolve) => this.#start = resolve).then(() => this.#run());
   }
@@ -99,23 +101,23 @@ export class Batch<V> implements LoaderCall {
   }
 
   /** Starts the call even if `concurrency` is used up. */
-  hurry(): void {
+  admit(): void {
     this.#waiter?.admit();
   }
 
   async #run(): Promise<Map<string, V | undefined> | typeof ALONE> {
     if (this.#size === 0) return new Map();
     if (this.#size === 1 && this.#prefersLoad) return ALONE;
-    this.#waiter = this.#limiter?.enter();
+    this.#waiter = this.limiter?.enter();
     const { signal } = this.#controller;
     // A call that was given up may never end, and must not keep its place.
     let holdsPlace = true;
     const leave = (): void => {
-      if (holdsPlace) this.#limiter?.leave();
+      if (holdsPlace) this.limiter?.leave();
       holdsPlace = false;
     };
     try {
-      if (this.#waiter && this.waiting.size > 0) this.hurry();
+      if ([...this.#members.values()].flat().some(({ isUrgent }) => isUrgent)) this.admit();
       await this.#waiter?.admitted;
       signal.addEventListener("abort", leave);
       const members = [...this.#members.values()].flat().filter(({ isAborted }) => !isAborted);

@@ -15,7 +15,7 @@ import { contentOf, escape } from "./_envelope.ts";
 import type { Lease } from "./_leases.ts";
 import type { Limiter, Waiter } from "./_limiter.ts";
 import { Lock, LOCK_TTL_MS } from "./_lock.ts";
-import { callLoader, controllerFor, type LoaderCall } from "./_nesting.ts";
+import { callLoader, controllerFor, isOrHoldsUp, type LoaderCall } from "./_nesting.ts";
 import { lifetime, type Stack } from "./_stack.ts";
 import { PENDING_TTL_MS, preciseNow } from "./_tags.ts";
 import { fill, warnIfFlattened } from "./_writes.ts";
@@ -79,6 +79,7 @@ export class Flight<V> implements Lease, Member {
   /** When the user's loader was called, for as long as it runs. */
   loadingSince: number | undefined;
   isAborted = false;
+  isUrgent = false;
 
   #useStore: boolean;
   /** The last caller who arrived before the flight ended. */
@@ -121,6 +122,10 @@ export class Flight<V> implements Lease, Member {
     this.done = this.#run();
   }
 
+  get limiter(): Limiter | undefined {
+    return this.owner.settings.limiter;
+  }
+
   get holdsLock(): boolean {
     return this.#lock !== undefined && !this.revoked;
   }
@@ -146,9 +151,10 @@ export class Flight<V> implements Lease, Member {
     this.#waiters++;
     if (from && this.#endedAt === Infinity) {
       (this.waiting ??= new Set()).add(from);
-      // That loader may hold the place which this load is waiting for.
-      this.#waiter?.admit();
-      this.#batch?.hurry();
+      const { limiter } = this;
+      this.isUrgent ||= limiter !== undefined &&
+        isOrHoldsUp(from, (call) => call.limiter === limiter);
+      if (this.isUrgent) (this.#batch ?? this.#waiter)?.admit();
     }
     if (!signal) return this.done;
     const leave = (): void => {
@@ -274,13 +280,13 @@ export class Flight<V> implements Lease, Member {
     this.#throwIfAborted();
     if (this.#hasPlace) return;
     this.#waiter = limiter.enter();
-    if (this.waiting) this.#waiter?.admit();
+    if (this.isUrgent) this.#waiter?.admit();
     await this.#waiter?.admitted;
     this.#hasPlace = true;
   }
 
   #leavePlace(): void {
-    if (this.#hasPlace) this.owner.settings.limiter?.leave();
+    if (this.#hasPlace) this.limiter?.leave();
     this.#hasPlace = false;
   }
 

@@ -19,7 +19,7 @@ import { type Entry, isFresh } from "./_driver.ts";
 import { type Call, Flight, type FlightOwner, type Source } from "./_flight.ts";
 import type { Lease } from "./_leases.ts";
 import { Limiter } from "./_limiter.ts";
-import { callingLoader, loadsWaitingFor } from "./_nesting.ts";
+import { callingLoader, isOrHoldsUp } from "./_nesting.ts";
 import type { Stack, StackLoader } from "./_stack.ts";
 import type { Store } from "./_store.ts";
 import type { KeyFilter } from "./bloom_filter.ts";
@@ -345,11 +345,13 @@ class Loader<V> implements StackLoader<V>, FlightOwner<V> {
 
   /** Throws if a loader's `get` would wait for that very loader, or repeat it without end. */
   #refuseCycle({ from, sources }: Call<V>, key: string, shared: Flight<V> | undefined): void {
-    const isCycle = from && loadsWaitingFor(from, key).some((load) => {
+    if (!from || !this.#store.leases.of(key)) return;
+    const blocksCall = (load: object): boolean => {
       if (!(load instanceof Flight) || load.call.stack.store !== this.#store) return false;
       return load === shared || load.call.sources === sources ||
         load.holdsLock && this.settings.lock;
-    });
+    };
+    const isCycle = isOrHoldsUp(from, (outer) => outer.loadsOf(key).some(blocksCall));
     if (!isCycle) return;
     throw new CacheError(
       "invalid_argument",

@@ -46,6 +46,16 @@ Deno.test("a loader may ask for other keys, even when it holds the only place", 
   assert.deepEqual(await cache.getMany(["5", "3", "9"]), [5, 3, 9]);
 });
 
+Deno.test("the loader of another cache gets no place beyond the limit", async () => {
+  const { load, calls } = manualLoader();
+  const limited = singleflight(new MemoryCache(), { load, concurrency: 2 });
+  await using cache = singleflight(new MemoryCache(), { load: (key) => limited.get(key) });
+  const reading = cache.getMany(times(10, String));
+  await settle();
+  assert.equal(calls.length, 2);
+  await Promise.all([limited.close(), assert.rejects(reading, { code: "closed" })]);
+});
+
 Deno.test("loadMany is called once for the misses of one tick", async () => {
   using dir = tempDir();
   const stores = [() => new MemoryCache(), ownCache, () => new FileCache({ dir: dir.path })];

@@ -1,5 +1,6 @@
 // Knows which loader made a `get`, so that a load which would wait for itself fails and does not
 // hang. That can be seen if the loader makes the call before its first `await`, or passes its signal.
+import type { Limiter } from "./_limiter.ts";
 
 const OWNER = Symbol("waggle.loaderCall");
 
@@ -7,6 +8,8 @@ const OWNER = Symbol("waggle.loaderCall");
 export interface LoaderCall {
   /** The loads of `key` that wait for this call. */
   loadsOf(key: string): readonly object[];
+  /** Where the call takes a place, if its pattern has a `concurrency`. */
+  readonly limiter: Limiter | undefined;
   /** The calls whose `get`s wait for this one. */
   readonly waiting: Set<LoaderCall> | undefined;
 }
@@ -45,9 +48,12 @@ export function callingLoader(
   return running ?? signal?.[OWNER];
 }
 
-/** The loads of `key` that can't end before `call` does. */
-export function loadsWaitingFor(call: LoaderCall, key: string): object[] {
+/** Whether `call`, or a call that can't end before it does, passes the test. */
+export function isOrHoldsUp(call: LoaderCall, test: (call: LoaderCall) => boolean): boolean {
   const calls = new Set([call]);
-  for (const each of calls) each.waiting?.forEach((outer) => calls.add(outer));
-  return [...calls].flatMap((each) => each.loadsOf(key));
+  for (const each of calls) {
+    if (test(each)) return true;
+    each.waiting?.forEach((outer) => calls.add(outer));
+  }
+  return false;
 }

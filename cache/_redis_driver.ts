@@ -102,16 +102,20 @@ return { string.sub(text, #head + 1) }`;
 const ANNOUNCE = `${PRELUDE}
 return changed(1)`;
 
-/** KEYS: entries, then their locks. ARGV: the channel, then text, TTL and message for each entry. */
+/**
+ * KEYS: entries, then their locks. ARGV: the channel, the text and message of each entry, and then
+ * the TTL of each, or one for all.
+ */
 const WRITE_MANY = `
-local count, refusal = #KEYS / 2
+local keys, args, call, try = KEYS, ARGV, redis.call, redis.pcall
+local count, refusal = #keys / 2
 for i = 1, count do
-  local text, ttl = ARGV[3 * i - 1], ARGV[3 * i]
-  if ttl == '' then redis.call('SET', KEYS[i], text) else redis.call('SET', KEYS[i], text, 'PX', ttl) end
-  local sent = redis.pcall('PUBLISH', ARGV[1], ARGV[3 * i + 1])
+  local text, ttl = args[2 * i], args[2 * count + 1 + i] or args[2 * count + 2]
+  if ttl == '' then call('SET', keys[i], text) else call('SET', keys[i], text, 'PX', ttl) end
+  local sent = try('PUBLISH', args[1], args[2 * i + 1])
   if type(sent) == 'table' then refusal = sent.err end
 end
-redis.call('DEL', unpack(KEYS, count + 1))
+call('DEL', unpack(keys, count + 1))
 return { 1, refusal }`;
 
 /** KEYS: entries. As MGET, but gives 0 for a key of the wrong type, where MGET gives nil. */
@@ -333,6 +337,7 @@ type Text = string | null | 0;
 interface Gathered<Reply> {
   readonly names: string[];
   readonly args: string[];
+  readonly ttls: string[];
   characters: number;
   readonly reply: Promise<Reply>;
   send(): void;
@@ -359,16 +364,17 @@ class Commands {
 
   get<T>(name: string, use: (text: Text) => T): Promise<T> {
     if (this.#connection.isCluster) return this.#getOne(name).then(use);
-    const { names, reply } = this.#reads ??= this.#gather((names) => this.#getAll(names));
+    const { names, reply } = this.#reads ??= this.#gather(({ names }) => this.#getAll(names));
     const index = names.push(name) - 1;
     if (names.length === KEYS_PER_COMMAND) this.flush();
     return reply.then((all) => use(all[index]));
   }
 
   set(name: string, text: string, ttl: string, message: string): Promise<boolean> {
-    const writes = this.#writes ??= this.#gather((names, args) => this.#setAll(names, args));
+    const writes = this.#writes ??= this.#gather((all) => this.#setAll(all));
     writes.names.push(name);
-    writes.args.push(text, ttl, message);
+    writes.args.push(text, message);
+    writes.ttls.push(ttl);
     writes.characters += text.length;
     if (writes.names.length === KEYS_PER_COMMAND || writes.characters > CHARACTERS_PER_COMMAND) {
       this.flush();
@@ -400,13 +406,13 @@ class Commands {
     gathered?.send();
   }
 
-  #gather<Reply>(run: (names: string[], args: string[]) => Promise<Reply>): Gathered<Reply> {
+  #gather<Reply>(run: (gathered: Gathered<Reply>) => Promise<Reply>): Gathered<Reply> {
     this.flush();
-    const [names, args]: string[][] = [[], []];
     let send!: () => void;
-    const reply = new Promise<Reply>((resolve) => send = () => resolve(run(names, args)));
+    const reply = new Promise<Reply>((resolve) => send = () => resolve(run(gathered)));
+    const gathered: Gathered<Reply> = { names: [], args: [], ttls: [], characters: 0, reply, send };
     Promise.resolve().then(() => this.flush());
-    return { names, args, characters: 0, reply, send };
+    return gathered;
   }
 
   #eval(script: string, names: string[], args: string[]): Promise<unknown> {
@@ -428,9 +434,13 @@ class Commands {
     return result;
   }
 
-  async #setAll(names: string[], args: string[]): Promise<boolean> {
+  async #setAll({ names, args, ttls }: Gathered<boolean>): Promise<boolean> {
     const keys = names.concat(names.map((name) => name + LOCK_SUFFIX));
-    return this.#resultOf(await this.#eval(WRITE_MANY, keys, [this.#channel, ...args])) === 1;
+    const allArgs = [this.#channel].concat(
+      args,
+      ttls.every((ttl) => ttl === ttls[0]) ? ttls[0] : ttls,
+    );
+    return this.#resultOf(await this.#eval(WRITE_MANY, keys, allArgs)) === 1;
   }
 
   async #getAll(names: string[]): Promise<Text[]> {

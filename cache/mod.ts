@@ -1,5 +1,5 @@
 /**
- * Caches in memory, Redis, Deno KV or files, and patterns that stack over any of them in any order.
+ * Caches in memory, Redis, Deno KV or files, and patterns that stack over any of them.
  *
  * @example
  * ```ts

@@ -76,6 +76,12 @@ testRedis("TTLs reach Redis to the millisecond, and clear uses no KEYS or FLUSH"
   const setAt = await redis("PEXPIRETIME", "waggle:{k}") - 3_600_500;
   assert.ok(before <= setAt && setAt <= after);
 
+  await Promise.all(["1h", Infinity, "1m"].map((ttl) => cache.set(`${ttl}`, 1, { ttl })));
+  const left = await Promise.all(
+    ["1h", Infinity, "1m"].map((ttl) => redis("TTL", `waggle:{${ttl}}`)),
+  );
+  assert.deepEqual([left[0] > 3000, left[1], left[2] > 0 && left[2] <= 60], [true, -1, true]);
+
   await Promise.all(times(2500, (n) => cache.set(`${n}`, n)));
   await redis("SET", "waggle:other", "1");
   await cache.clear();
@@ -120,7 +126,17 @@ testRedis("the URL gives password and database, and no error shows the password"
 
 testRedis("a user without channels can write, and a full Redis refuses", async () => {
   await using server = await startRedis();
-  await command(server.url, "ACL", "SETUSER", "app", "on", ">pw", "~app:*", "+@all");
+  await command(
+    server.url,
+    "ACL",
+    "SETUSER",
+    "app",
+    "on",
+    ">pw",
+    "~app:*",
+    "+@all",
+    "resetchannels",
+  );
   const login = { username: "app", password: "pw", prefix: "app" };
   const logger = recordingLogger();
   await using cache = await RedisCache.connect({ url: server.url, logger, ...login });
