@@ -1,14 +1,12 @@
 // The public methods of every store and pattern, and how a pattern joins the cache beneath it.
-import type { Awaitable } from "../_internal/awaitable.ts";
+import { andThen, type Awaitable } from "../_internal/awaitable.ts";
 import { untilAborted } from "../_internal/timers.ts";
 import { checkCall, checkString, checkStrings, invalid, positiveMs, tagsOf } from "./_arguments.ts";
 import { liveValue } from "./_driver.ts";
 import { ForeignDriver } from "./_foreign_driver.ts";
-import { Leases } from "./_leases.ts";
-import { type Note, noteOf } from "./_notes.ts";
-import { ChangeOrder } from "./_order.ts";
-import { bareStack, type Stack } from "./_stack.ts";
-import { Store } from "./_store.ts";
+import { ChangeOrder, Leases } from "./_order.ts";
+import { bareStack, type Stack, Store } from "./_stack.ts";
+import { type Note, noteOf } from "./_wrappers.ts";
 import { increment, remove, set } from "./_writes.ts";
 import type { Cache, CacheCallOptions, CacheCounterOptions, CacheSetOptions } from "./cache.ts";
 import { CacheError } from "./error.ts";
@@ -77,7 +75,7 @@ export class BaseCache<V> implements Cache<V> {
       const whole = current(coreOf<V>(this), "set", "delete");
       checkCall(whole.store, options);
       const note = noteOf(options, whole.store.leases, key, value);
-      const stack = partsFor(whole, note);
+      const stack = note ? partsFor(whole, note) : whole;
       const ttl = options?.ttl === undefined ? undefined : positiveMs("ttl", options.ttl);
       const onlyIf = options?.onlyIf;
       if (onlyIf !== undefined && onlyIf !== "absent" && onlyIf !== "present") {
@@ -142,12 +140,11 @@ function read<V>(
   try {
     checkString("A key", key);
     const stack = begin(current(core, "get", "set"), options, key);
-    if (stack.loader) {
-      return Promise.resolve(abortable(stack.loader.get(stack, key, options), options));
-    }
-    const found = stack.store.read(key, stack.opens, options);
-    if (found instanceof Promise) return untilAborted(found.then(liveValue), options?.signal);
-    return Promise.resolve(liveValue(found));
+    const { loader, store, opens } = stack;
+    const value = loader
+      ? loader.get(stack, key, options)
+      : andThen(store.read(key, opens, options), liveValue);
+    return Promise.resolve(options?.signal ? abortable(value, options) : value);
   } catch (error) {
     return Promise.reject(error);
   }
@@ -181,12 +178,12 @@ function stackFor<V>(
 /** Checks what all calls have in common, and gives the stack that this one runs. */
 function begin<V>(stack: Stack<V>, options: CacheCallOptions | undefined, key: string): Stack<V> {
   checkCall(stack.store, options);
-  return partsFor(stack, noteOf(options, stack.store.leases, key));
+  const note = noteOf(options, stack.store.leases, key);
+  return note ? partsFor(stack, note) : stack;
 }
 
 /** Leaves out the parts that are not for a call from a pattern above a wrapper. */
-function partsFor<V>(stack: Stack<V>, note: Note | undefined): Stack<V> {
-  if (!note) return stack;
+function partsFor<V>(stack: Stack<V>, note: Note): Stack<V> {
   note.leases.follow(stack.store.leases);
   return note.bare ? bareStack(stack.store) : { ...stack, opens: false };
 }

@@ -1,7 +1,7 @@
 // Copies values for `MemoryCache`. A value is examined once, when it is stored, so that each read
 // can use the cheapest copy that is right for it. `structuredClone` costs microseconds.
 import { isPlainObject } from "../_internal/objects.ts";
-import { kindOf, mapFields, mapItems, mapPairs, MAX_DEPTH, Refusal, setField } from "./_values.ts";
+import { kindOf, mapFields, mapItems, mapPairs, MAX_DEPTH, Refusal } from "./_values.ts";
 
 /** A private copy of a value, and the function that makes further copies of it. */
 export interface Snapshot<V> {
@@ -46,7 +46,7 @@ function isAtom(value: unknown): boolean {
 /** Up to this many objects, searching an array is cheaper than keeping a Set. */
 const FEW_OBJECTS = 16;
 const BUILT_IN = new Set<unknown>(
-  [Array, Date, Set, Map, Uint8Array].map((type) => type.prototype),
+  [Object, Array, Date, Set, Map, Uint8Array].map((type) => type.prototype),
 );
 
 /** Copies a value with every check, and notes what kind of copy it needs from then on. */
@@ -67,8 +67,11 @@ class Survey {
     if (typeof value !== "object" || value === null) throw new Refusal(`a ${typeof value}`);
     if (depth > MAX_DEPTH) throw Refusal.tooDeep();
     if (!this.#isNew(value)) return this.#leaveToClone();
-    if (isPlainObject(value)) return this.#rebuildFields(value, depth + 1);
-    if (!BUILT_IN.has(Object.getPrototypeOf(value))) this.mayFlatten = true;
+    const prototype: unknown = Object.getPrototypeOf(value);
+    if (prototype === Object.prototype && !Object.hasOwn(value, "__proto__")) {
+      return this.#rebuildFields(value, depth + 1);
+    }
+    if (prototype !== null && !BUILT_IN.has(prototype)) this.mayFlatten = true;
     if (Array.isArray(value)) return this.#rebuildItems(value, depth + 1);
 
     const child = (item: unknown): unknown => this.rebuild(item, depth + 1);
@@ -76,17 +79,19 @@ class Survey {
     if (value instanceof Uint8Array) return new Uint8Array(value);
     if (value instanceof Set) return new Set(mapItems(value, child));
     if (value instanceof Map) return new Map(mapPairs(value, child));
-    if (CLONEABLE.test(kindOf(value))) return this.#leaveToClone();
-    this.exact = false;
+    if (!isPlainObject(value)) {
+      if (CLONEABLE.test(kindOf(value))) return this.#leaveToClone();
+      this.exact = false;
+    }
     return mapFields(value, child);
   }
 
   /** As `mapFields`, without the arrays and the closure that would double the time of a `set`. */
-  #rebuildFields(value: Record<string, unknown>, depth: number): Record<string, unknown> {
+  #rebuildFields(value: object, depth: number): Record<string, unknown> {
     const result: Record<string, unknown> = {};
     for (const name of Object.keys(value)) {
       try {
-        setField(result, name, this.rebuild(value[name], depth));
+        result[name] = this.rebuild(Reflect.get(value, name), depth);
       } catch (thrown) {
         throw Refusal.within(name, thrown);
       }

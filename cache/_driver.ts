@@ -1,7 +1,7 @@
 // The contract between the backends and everything that is built on them.
 import type { Awaitable } from "../_internal/awaitable.ts";
 import { type Logger, quote } from "../_internal/logger.ts";
-import type { Lease } from "./_leases.ts";
+import type { Lease } from "./_order.ts";
 import type { CacheCallOptions } from "./cache.ts";
 import { CacheError } from "./error.ts";
 
@@ -39,7 +39,6 @@ export interface WriteOptions {
 
 /** A value that was checked and copied, so that later changes to the original don't reach it. */
 export interface Prepared<V> {
-  readonly key: string;
   /** False if it is certain that no class instance in the value became plain data. */
   readonly mayFlatten: boolean;
   /** The value as a read would give it. */

@@ -34,7 +34,6 @@ export class EntryFormat<V> {
    * refuse the encoded value.
    */
   prepare(
-    key: string,
     value: V | undefined,
     write: (text: string, options: WriteOptions) => Promise<boolean>,
     check?: (payload: string) => void,
@@ -42,7 +41,6 @@ export class EntryFormat<V> {
     const [kind, payload] = this.#encode(value);
     check?.(payload);
     return {
-      key,
       mayFlatten: this.#codec.encode === encodeJson,
       copy: () => this.#decode(kind, payload),
       write: (options) => write(entryText(kind, options, payload), options),

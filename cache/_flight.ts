@@ -11,14 +11,14 @@ import {
   type TagStamps,
   type WriteOptions,
 } from "./_driver.ts";
-import { contentOf, escape } from "./_envelope.ts";
-import type { Lease } from "./_leases.ts";
 import type { Limiter, Waiter } from "./_limiter.ts";
 import { Lock, LOCK_TTL_MS } from "./_lock.ts";
 import { callLoader, controllerFor, isOrHoldsUp, type LoaderCall } from "./_nesting.ts";
+import type { Lease } from "./_order.ts";
 import { lifetime, type Stack } from "./_stack.ts";
 import { PENDING_TTL_MS, preciseNow } from "./_tags.ts";
-import { fill, warnIfFlattened } from "./_writes.ts";
+import { contentOf, escape } from "./_wrappers.ts";
+import { warnOfLostClasses } from "./_writes.ts";
 import { CacheError } from "./error.ts";
 import type { CacheLoadContext, LoadingOptions, LoadingStats } from "./pattern_types.ts";
 
@@ -216,7 +216,9 @@ export class Flight<V> implements Lease, Member {
         if (!this.isAborted && !this.#batch) owner.stats.errors++;
         throw error;
       } finally {
-        this.#stopLoading();
+        this.loadingSince = undefined;
+        this.#cancelTimeout?.();
+        this.#stepAside();
       }
 
       const prepared = this.#prepare();
@@ -228,7 +230,7 @@ export class Flight<V> implements Lease, Member {
         this.#giveUpStore(error);
       }
     } finally {
-      this.#stopLoading();
+      this.#stepAside();
       this.#stopRenewing?.();
       this.#endedAt = owner.callers;
       const released = this.#lock?.release();
@@ -236,10 +238,6 @@ export class Flight<V> implements Lease, Member {
       store.leases.remove(this);
       owner.ended(this, sourceFailed);
     }
-  }
-
-  #throwIfAborted(): void {
-    if (this.isAborted) throw this.#controller.signal.reason;
   }
 
   /** Settles as `work` does, unless the flight is aborted first. */
@@ -252,7 +250,7 @@ export class Flight<V> implements Lease, Member {
   }
 
   #loadAlone({ load }: Source<V>): Promise<V | undefined> | undefined {
-    this.#throwIfAborted();
+    this.#controller.signal.throwIfAborted();
     if (!load) return undefined;
     this.#batch = this.#chosenTtl = undefined;
     this.begin();
@@ -269,15 +267,16 @@ export class Flight<V> implements Lease, Member {
   }
 
   #loadInBatch({ load }: Source<V>, loadMany: LoadMany<V>): Promise<V | undefined | typeof ALONE> {
-    this.#throwIfAborted();
-    this.#leavePlace();
-    const batch = this.#batch = this.#expectedBy ?? this.owner.joinBatch(loadMany);
+    this.#controller.signal.throwIfAborted();
+    const batch = this.#expectedBy ?? this.owner.joinBatch(loadMany);
     this.#expectedBy = this.#chosenTtl = undefined;
+    this.#stepAside();
+    this.#batch = batch;
     return this.#interruptible(batch.add(this, load !== undefined && !this.call.isMany));
   }
 
   async #takePlace(limiter: Limiter): Promise<void> {
-    this.#throwIfAborted();
+    this.#controller.signal.throwIfAborted();
     if (this.#hasPlace) return;
     this.#waiter = limiter.enter();
     if (this.isUrgent) this.#waiter?.admit();
@@ -285,21 +284,12 @@ export class Flight<V> implements Lease, Member {
     this.#hasPlace = true;
   }
 
-  #leavePlace(): void {
+  /** Gives up the place, and stops holding a batch back. */
+  #stepAside(): void {
     if (this.#hasPlace) this.limiter?.leave();
-    this.#hasPlace = false;
-  }
-
-  #leaveBatch(): void {
     this.#expectedBy?.skip();
+    this.#hasPlace = false;
     this.#expectedBy = this.#batch = undefined;
-  }
-
-  #stopLoading(): void {
-    this.loadingSince = undefined;
-    this.#cancelTimeout?.();
-    this.#leavePlace();
-    this.#leaveBatch();
   }
 
   #timeOut(): void {
@@ -312,7 +302,7 @@ export class Flight<V> implements Lease, Member {
 
   /** Runs a step that needs the store. Once the store has failed, the load does without it. */
   async #tryStore<T>(step: () => Promise<T>): Promise<T | undefined> {
-    this.#throwIfAborted();
+    this.#controller.signal.throwIfAborted();
     try {
       return this.#useStore ? await step() : undefined;
     } catch (error) {
@@ -321,7 +311,7 @@ export class Flight<V> implements Lease, Member {
   }
 
   #giveUpStore(error: unknown): undefined {
-    this.#throwIfAborted();
+    this.#controller.signal.throwIfAborted();
     this.#useStore = false;
     this.owner.storeFailed(this.call, this.key, error);
     this.owner.report(`the store failed, so ${quote(this.key)} is not cached`, error);
@@ -347,7 +337,7 @@ export class Flight<V> implements Lease, Member {
         return true;
       }
       if (acquired) return false;
-      this.#leaveBatch();
+      if (this.#expectedBy) this.#stepAside();
       if (Date.now() > giveUpAt) this.#timeOut();
       await sleep(pause, this.#controller.signal);
     }
@@ -374,7 +364,7 @@ export class Flight<V> implements Lease, Member {
     try {
       const value = escape(this.#value);
       const prepared = this.call.stack.store.driver.prepare(key, value, logger);
-      warnIfFlattened(prepared, key, this.#value, logger);
+      if (prepared.mayFlatten) warnOfLostClasses(key, this.#value, logger);
       this.#isEscaped = !Object.is(value, this.#value);
       return this.#prepared = prepared;
     } catch (error) {
@@ -403,7 +393,7 @@ export class Flight<V> implements Lease, Member {
     if (this.#lock || stamps || this.#chosenTags || stale?.sealed) {
       return this.#keepChecked(prepared, options, stamps, firstCaller, since);
     }
-    return options && fill(stack.store, this, prepared, options);
+    return options && stack.store.fill(this, prepared, options);
   }
 
   /** Also works out which waiters may take the result. */
@@ -424,7 +414,7 @@ export class Flight<V> implements Lease, Member {
     }
     const lastCaller = this.owner.callers;
     const stored = options
-      ? await fill(store, this, prepared, { ...options, tags, token: this.#lock?.token })
+      ? await store.fill(this, prepared, { ...options, tags, token: this.#lock?.token })
       : await this.#lock?.release() ?? true;
     if (stored) this.#lock?.abandon();
     if (tags && !await store.tags.renew(tags, ttl)) this.validFor = firstCaller;

@@ -15,10 +15,17 @@ import {
   withHeadroom,
   type WriteOptions,
 } from "./_driver.ts";
-import { hasEnvelopeMark, refill, seal, unseal } from "./_envelope.ts";
 import { KeyQueue } from "./_key_queue.ts";
-import type { Leases } from "./_leases.ts";
-import { callWithNote, type Note, withNote } from "./_notes.ts";
+import type { Leases } from "./_order.ts";
+import {
+  callWithNote,
+  hasEnvelopeMark,
+  type Note,
+  refill,
+  seal,
+  unseal,
+  withNote,
+} from "./_wrappers.ts";
 import type { Cache, CacheCallOptions, CacheSetOptions } from "./cache.ts";
 
 const LOCK_PREFIX = `${RESERVED_PREFIX}lock:`;
@@ -72,7 +79,6 @@ export class ForeignDriver<V> implements Driver<V>, ForeignCalls<V> {
   prepare(key: string, value: V | undefined, logger?: Logger): Prepared<V> {
     let copy: (() => V | undefined) | undefined;
     return {
-      key,
       // Only the cache beneath knows. If it is one of ours, it is given the logger.
       mayFlatten: false,
       copy: () => (copy ??= copierOf(value))(),

@@ -17,11 +17,10 @@ import {
 import { type Batch, Batches, type LoadMany } from "./_batch.ts";
 import { type Entry, isFresh } from "./_driver.ts";
 import { type Call, Flight, type FlightOwner, type Source } from "./_flight.ts";
-import type { Lease } from "./_leases.ts";
 import { Limiter } from "./_limiter.ts";
 import { callingLoader, isOrHoldsUp } from "./_nesting.ts";
-import type { Stack, StackLoader } from "./_stack.ts";
-import type { Store } from "./_store.ts";
+import type { Lease } from "./_order.ts";
+import type { Stack, StackLoader, Store } from "./_stack.ts";
 import type { KeyFilter } from "./bloom_filter.ts";
 import { CacheError } from "./error.ts";
 import type { LoadingGetOptions, LoadingOptions, LoadingStats } from "./pattern_types.ts";
@@ -201,7 +200,7 @@ class Loader<V> implements StackLoader<V>, FlightOwner<V> {
       sources = sources.map((source) => ({ ...source, ttl }));
     }
     const from = callingLoader(options?.signal);
-    return { stack, sources, tags: tagsOf(options), signal, from, isMany };
+    return { stack, sources, tags: options && tagsOf(options), signal, from, isMany };
   }
 
   #serverOf(key: string): string {

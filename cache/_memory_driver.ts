@@ -12,10 +12,9 @@ import {
   type TagStamps,
   type WriteOptions,
 } from "./_driver.ts";
-import { hasEnvelopeMark } from "./_envelope.ts";
-import { Expiries, type Expiring } from "./_expiries.ts";
-import { fingerprintOf, type Queued, S3Fifo, touch } from "./_s3_fifo.ts";
+import { Expiries, type Expiring, fingerprintOf, type Queued, S3Fifo, touch } from "./_eviction.ts";
 import { sizeOf } from "./_size.ts";
+import { hasEnvelopeMark } from "./_wrappers.ts";
 import { CacheError } from "./error.ts";
 
 const SWEEP_EVERY_MS = 1000;
@@ -132,7 +131,7 @@ export class MemoryDriver<V> implements Driver<V> {
     if (this.#locks.size > 0) this.#locks.delete(key);
     const now = Date.now();
     let item = this.#find(key, now);
-    if (!permits(onlyIf, item)) return false;
+    if (item ? !permits(onlyIf, item) : onlyIf === "present") return false;
 
     if (tags && bytes > 0) bytes += sizeOf(tags);
     if (item && this.#bytes - item.bytes + bytes > this.#maxBytes) {
@@ -258,7 +257,7 @@ export class MemoryDriver<V> implements Driver<V> {
   #remove(item: Item<V>): void {
     this.#bytes -= item.bytes;
     this.#items.delete(item.key);
-    this.#policy.remove(item);
+    item.queue?.remove(item);
     this.#expiries.remove(item);
   }
 

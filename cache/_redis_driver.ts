@@ -201,7 +201,7 @@ export class RedisDriver<V> implements Driver<V> {
   }
 
   prepare(key: string, value: V | undefined): Prepared<V> {
-    return this.format.prepare(key, value, (text, options) => {
+    return this.format.prepare(value, (text, options) => {
       if (options.onlyIf || options.token || !this.keepsOrder) {
         return this.#write(key, text, options);
       }
@@ -284,11 +284,12 @@ export class RedisDriver<V> implements Driver<V> {
     return `${this.#origin} ${JSON.stringify(key)}`;
   }
 
-  async #write(key: string, text: string, { ttl, onlyIf, token }: WriteOptions): Promise<boolean> {
+  async #write(key: string, text: string, options: WriteOptions): Promise<boolean> {
+    const { ttl, onlyIf, token, lease } = options;
     const args = [text, ttlArgument(ttl), onlyIf ?? "", token ?? ""];
     const reply = await this.#change(WRITE, key, args, token !== undefined);
     // Only we can tell that the entry in the way can't be decoded, and so counts as absent.
-    if (typeof reply !== "string" || this.format.parse(reply)) return reply === 1;
+    if (typeof reply !== "string" || lease?.revoked || this.format.parse(reply)) return reply === 1;
     return await this.#change(WRITE, key, [...args, reply], token !== undefined) === 1;
   }
 

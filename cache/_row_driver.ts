@@ -94,7 +94,6 @@ export class RowDriver<V> implements Driver<V> {
 
   prepare(key: string, value: V | undefined): Prepared<V> {
     return this.#format.prepare(
-      key,
       value,
       (text, options) => this.#write(key, text, options),
       this.#rows.checkSize,

@@ -1,10 +1,16 @@
 // A stack of patterns is a description, not a chain of wrappers: each pattern adds its part, and
 // one read path (_loader.ts) and one write path (_writes.ts) apply the parts in a fixed order. That
-// is why a loaded value is never sent back to the user's database, wherever the patterns are.
-import type { Awaitable } from "../_internal/awaitable.ts";
-import type { WriteOptions } from "./_driver.ts";
-import type { Store } from "./_store.ts";
+// is why a loaded value is never sent back to the user's database, wherever the patterns are. At the
+// bottom of each stack is a `Store`.
+import { andThen, type Awaitable } from "../_internal/awaitable.ts";
+import { Breaker } from "./_breaker.ts";
+import { type Driver, type Entry, liveValue, type Prepared, type WriteOptions } from "./_driver.ts";
+import type { KeyQueue } from "./_key_queue.ts";
+import { type ChangeKind, ChangeOrder, type Lease, Leases } from "./_order.ts";
+import { Tags } from "./_tags.ts";
+import { unseal } from "./_wrappers.ts";
 import type { KeyFilter } from "./bloom_filter.ts";
+import type { CacheCallOptions } from "./cache.ts";
 import type { LoadingGetOptions, LoadingStats } from "./pattern_types.ts";
 
 /**
@@ -71,4 +77,150 @@ export function lifetime<V>(stack: Stack<V>, ttl: number): WriteOptions {
     token: undefined,
     lease: undefined,
   };
+}
+
+/** Stands for an envelope whose tag was deleted. No driver can discard that in one step. */
+const OUTDATED_ENVELOPE: Entry<never> = { value: undefined, freshUntil: 0, sealed: true };
+
+/**
+ * A backend, with the state that all patterns over it share. Every change passes through here, so it
+ * meets the loads in flight and the earlier changes, whichever pattern they came from.
+ *
+ * A method that takes `opens` opens envelopes if that is true, as a pattern does for its callers.
+ *
+ * @internal
+ */
+export class Store<V> {
+  readonly driver: Driver<V>;
+  readonly leases: Leases;
+  readonly order: ChangeOrder;
+  readonly tags: Tags;
+  /** Keeps loading patterns from waiting for a backend that has stopped answering. */
+  readonly breaker: Breaker = new Breaker();
+  /** Called as soon as the store closes, to end the loads in flight. */
+  readonly onClose: Set<() => unknown> = new Set();
+  /** Called after the last change, before the backend closes. */
+  readonly beforeDisconnect: Set<() => unknown> = new Set();
+  closed = false;
+  readonly #turns: KeyQueue;
+  #closing: Promise<void> | undefined;
+
+  /** `twin` is a store with the same entries, whose changes are to count as this one's. */
+  constructor(driver: Driver<V>, twin?: Pick<Store<V>, "leases" | "order">) {
+    this.driver = driver;
+    this.leases = twin?.leases ?? new Leases();
+    this.order = twin?.order ?? new ChangeOrder();
+    this.#turns = this.order.turns;
+    this.tags = new Tags(driver, this.order, this.leases);
+  }
+
+  /**
+   * The key's entry, which may be stale, unless one of its tags was deleted. Sees the changes that
+   * were begun before it.
+   */
+  read(key: string, opens: boolean, options?: CacheCallOptions): Awaitable<Entry<V> | undefined> {
+    // A change to a user's own cache may be running their code, which may be making this call.
+    const found = this.#turns.isBusy && !this.driver.foreign
+      ? this.#turns.after(key, () => this.driver.read(key))
+      : this.driver.read(key, options);
+    if (found instanceof Promise) return found.then((entry) => this.#checked(key, entry, opens));
+    return found && this.#checked(key, found, opens);
+  }
+
+  /** As `read`, but waits for no change and runs no loader. For use during the key's turn. */
+  peek(key: string, opens: boolean): Awaitable<Entry<V> | undefined> {
+    const found = this.driver.foreign?.peek(key) ?? this.driver.read(key);
+    return andThen(found, (entry) => this.#checked(key, entry, opens));
+  }
+
+  /** One read for each key, so that a server which is away fails only its own. */
+  readMany(
+    keys: readonly string[],
+    opens: boolean,
+    options?: CacheCallOptions,
+  ): Awaitable<Entry<V> | undefined>[] {
+    const all = this.driver.foreign?.readMany(keys, options);
+    return keys.map((key, index) =>
+      all ? all.then((found) => this.#checked(key, found[index], opens)) : this.read(key, opens)
+    );
+  }
+
+  async has(key: string, opens: boolean): Promise<boolean> {
+    const entry = await (this.driver.foreign ? this.peek(key, opens) : this.read(key, opens));
+    return liveValue(entry) !== undefined;
+  }
+
+  /** The answer to a plain `get`, if memory has it and no change to the key is under way. */
+  hit(key: string): Promise<V | undefined> | undefined {
+    if (this.closed || (this.#turns.isBusy && this.#turns.has(key))) return undefined;
+    return this.driver.hit?.(key);
+  }
+
+  /** Makes a change that is one call to the driver. */
+  change<T>(key: string, kind: ChangeKind, call: () => Awaitable<T>): Awaitable<T> {
+    if (!this.driver.keepsOrder) return this.changeInTurn(key, kind, call);
+    if (!this.order.isIdle(key)) return this.changeInTurn(key, kind, call, "one call");
+    this.leases.revoke(key);
+    return call();
+  }
+
+  /** Makes a change that later ones wait for. `group` is as for `KeyQueue.run`. */
+  changeInTurn<T>(
+    key: string,
+    kind: ChangeKind,
+    job: () => Awaitable<T>,
+    group?: string,
+  ): Awaitable<T> {
+    // Now, so that loads lose even if the turn never comes, and then, for loads that began since.
+    this.leases.revoke(key);
+    return this.order.change(key, kind, () => {
+      this.leases.revoke(key);
+      return job();
+    }, group);
+  }
+
+  /** Stores what was loaded, unless the key has changed. It revokes no lease and overtakes nothing. */
+  fill(lease: Lease, prepared: Prepared<V>, options: WriteOptions): Awaitable<boolean> {
+    options.lease = lease;
+    if (this.driver.keepsOrder && !this.#turns.isBusy) {
+      return !lease.revoked && prepared.write(options);
+    }
+    return this.#turns.run(lease.key, () => !lease.revoked && prepared.write(options));
+  }
+
+  clear(): Awaitable<void> {
+    this.leases.revokeAll();
+    return this.order.clear(() => {
+      this.leases.revokeAll();
+      return this.driver.clear();
+    });
+  }
+
+  close(): Promise<void> {
+    this.closed = true;
+    return this.#closing ??= this.#shutDown();
+  }
+
+  async #shutDown(): Promise<void> {
+    this.breaker.close();
+    await Promise.allSettled([...this.onClose].map((stop) => stop()));
+    await this.order.drained();
+    await Promise.allSettled([...this.beforeDisconnect].map((finish) => finish()));
+    await this.driver.close();
+  }
+
+  #checked(
+    key: string,
+    found: Entry<V> | undefined,
+    opens: boolean,
+  ): Awaitable<Entry<V> | undefined> {
+    const entry = found && opens ? unseal(found) : found;
+    if (entry?.tags === undefined) return entry;
+    return this.tags.outdatedVersion(entry.tags).then(async (version) => {
+      if (version === undefined) return entry;
+      if (entry.sealed) return OUTDATED_ENVELOPE;
+      await this.driver.discard(key, version);
+      return undefined;
+    });
+  }
 }

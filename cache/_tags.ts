@@ -4,8 +4,7 @@
 import type { Awaitable } from "../_internal/awaitable.ts";
 import { isTimeout } from "./_arguments.ts";
 import { type Driver, RESERVED_PREFIX, type TagStamps } from "./_driver.ts";
-import type { Lease, Leases } from "./_leases.ts";
-import type { ChangeOrder } from "./_order.ts";
+import type { ChangeOrder, Lease, Leases } from "./_order.ts";
 import { randomInt } from "./_random.ts";
 
 const VERSION_PREFIX = `${RESERVED_PREFIX}tag:`;

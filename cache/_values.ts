@@ -97,7 +97,7 @@ export function mapFields(
   return result;
 }
 
-export function setField(target: Record<string, unknown>, name: string, value: unknown): void {
+function setField(target: Record<string, unknown>, name: string, value: unknown): void {
   if (name !== "__proto__") {
     target[name] = value;
     return;

@@ -11,14 +11,11 @@ import {
   type TagStamps,
   type WriteOptions,
 } from "./_driver.ts";
-import { contentOf, escape, isEnvelope, refill } from "./_envelope.ts";
 import { KeyQueue } from "./_key_queue.ts";
-import type { Lease } from "./_leases.ts";
-import type { Note } from "./_notes.ts";
-import type { Save } from "./_order.ts";
-import { lifetime, type Stack } from "./_stack.ts";
-import type { Store } from "./_store.ts";
+import type { Lease, Save } from "./_order.ts";
+import { lifetime, type Stack, type Store } from "./_stack.ts";
 import { PENDING_TTL_MS } from "./_tags.ts";
+import { contentOf, escape, isEnvelope, type Note, refill } from "./_wrappers.ts";
 
 export interface SetRequest {
   /** `undefined` if the caller gave none. */
@@ -53,8 +50,8 @@ export function set<V>(
   const options = lifetime(stack, ttl ?? Infinity);
   options.onlyIf = onlyIf;
   if (note?.lease) {
-    if (note.logger) warnIfFlattened(prepared, key, value, note.logger);
-    return fill(store, note.lease, prepared, options);
+    if (note.logger && prepared.mayFlatten) warnOfLostClasses(key, value, note.logger);
+    return store.fill(note.lease, prepared, options);
   }
   if (!onlyIf && !tags && !stack.filters) {
     return store.change(key, kind, () => prepared.write(options));
@@ -67,24 +64,7 @@ export function set<V>(
   });
 }
 
-/** Stores what was loaded, unless the key has changed. It revokes no lease and overtakes nothing. */
-export function fill<V>(
-  store: Store<V>,
-  lease: Lease,
-  prepared: Prepared<V>,
-  options: WriteOptions,
-): Awaitable<boolean> {
-  options.lease = lease;
-  return store.order.turns.run(prepared.key, () => !lease.revoked && prepared.write(options));
-}
-
-export function warnIfFlattened<V>(
-  prepared: Prepared<V>,
-  key: string,
-  value: V | undefined,
-  logger: Logger,
-): void {
-  if (!prepared.mayFlatten) return;
+export function warnOfLostClasses(key: string, value: unknown, logger: Logger): void {
   warnOfClassInstances(value, logger, `cache: the value loaded for ${quote(key)}`);
 }
 

@@ -4,7 +4,7 @@ import { BaseCache } from "./_base_cache.ts";
 import { EntryFormat } from "./_entry_format.ts";
 import { type DenoKvLike, KvRows } from "./_kv_rows.ts";
 import { RowDriver } from "./_row_driver.ts";
-import { Store } from "./_store.ts";
+import { Store } from "./_stack.ts";
 import type { Cache } from "./cache.ts";
 import type { CacheStoreOptions } from "./codec.ts";
 

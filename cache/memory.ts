@@ -1,7 +1,7 @@
 import { checkLimit } from "./_arguments.ts";
 import { BaseCache } from "./_base_cache.ts";
 import { MemoryDriver } from "./_memory_driver.ts";
-import { Store } from "./_store.ts";
+import { Store } from "./_stack.ts";
 import type { Cache } from "./cache.ts";
 
 /** Options of {@linkcode MemoryCache}. */

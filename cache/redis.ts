@@ -2,7 +2,7 @@ import { BaseCache } from "./_base_cache.ts";
 import { EntryFormat } from "./_entry_format.ts";
 import { RedisConnection } from "./_redis_connection.ts";
 import { RedisDriver } from "./_redis_driver.ts";
-import { Store } from "./_store.ts";
+import { Store } from "./_stack.ts";
 import type { Cache } from "./cache.ts";
 import type { CacheStoreOptions } from "./codec.ts";
 import type { RedisConnectionOptions } from "./redis_options.ts";

@@ -12,10 +12,10 @@ import {
   type Prepared,
   type WriteOptions,
 } from "./_driver.ts";
-import { type Lease, Leases } from "./_leases.ts";
+import { type Lease, Leases } from "./_order.ts";
 import type { RedisConnection } from "./_redis_connection.ts";
 import { RedisDriver } from "./_redis_driver.ts";
-import { Store } from "./_store.ts";
+import { Store } from "./_stack.ts";
 import type { Cache } from "./cache.ts";
 import { CacheError } from "./error.ts";
 import { MemoryCache } from "./memory.ts";

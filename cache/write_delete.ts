@@ -4,7 +4,7 @@ import { type Logger, oneLine, quote } from "../_internal/logger.ts";
 import { after } from "../_internal/timers.ts";
 import { checkFunction, nonNegativeMs, positiveMs } from "./_arguments.ts";
 import { withPattern } from "./_base_cache.ts";
-import type { Store } from "./_store.ts";
+import type { Store } from "./_stack.ts";
 import { evict, saveFirst } from "./_writes.ts";
 import type { Cache } from "./cache.ts";
 import type { StackedCache, UntypedCache } from "./pattern_types.ts";

@@ -1,5 +1,8 @@
-// S3-FIFO eviction (Yang et al., SOSP 2023). A new key waits in a small queue and reaches the main
-// one only if it is read, so a scan of keys that are used once can't flush the popular ones.
+// The two orders in which entries leave a `MemoryCache`: by their worth, and by their TTL.
+//
+// Worth is judged by S3-FIFO (Yang et al., SOSP 2023). A new key waits in a small queue and reaches
+// the main one only if it is read, so a scan of keys that are used once can't flush the popular ones.
+import { Heap, type HeapItem } from "../_internal/heap.ts";
 
 const SMALL_SHARE = 0.1;
 const MAX_USES = 3;
@@ -70,10 +73,6 @@ export class S3Fifo<T extends Queued<T>> {
     (returned ? this.#main : this.#small).push(item);
   }
 
-  remove(item: T): void {
-    item.queue?.remove(item);
-  }
-
   /** Takes out the item that is least worth keeping. */
   evict(): T | undefined {
     // The cache is full now, whether by its count or by its bytes.
@@ -82,7 +81,7 @@ export class S3Fifo<T extends Queued<T>> {
       const fromSmall = this.#small.size >= capacity * SMALL_SHARE || this.#main.size === 0;
       const item = fromSmall ? this.#small.oldest : this.#main.oldest;
       if (!item) return undefined;
-      this.remove(item);
+      item.queue?.remove(item);
       if (item.uses === 0) {
         if (fromSmall) this.#remember(item, capacity);
         return item;
@@ -96,5 +95,54 @@ export class S3Fifo<T extends Queued<T>> {
     const { length } = this.#ghosts;
     if (capacity > length * 2 || capacity < length / 2) this.#ghosts = new Int32Array(capacity);
     this.#ghosts[fingerprint % this.#ghosts.length] = fingerprint;
+  }
+}
+
+/** The bookkeeping that `Expiries` keeps on each item. */
+export interface Expiring<T extends Expiring<T>> extends HeapItem {
+  expires: number;
+  sooner: T | undefined;
+  later: T | undefined;
+}
+
+/**
+ * Items in the order in which they expire. Most caches use one TTL, so that a new item expires last.
+ * Such items join a linked list, which costs a `set` a third less than the heap that takes the rest.
+ */
+export class Expiries<T extends Expiring<T>> {
+  #heap: Heap<T> | undefined;
+  #soonest: T | undefined;
+  #latest: T | undefined;
+
+  get first(): T | undefined {
+    const listed = this.#soonest;
+    const other = this.#heap?.first;
+    return other && (!listed || other.expires < listed.expires) ? other : listed;
+  }
+
+  /** Sets when the item expires. With `Infinity` it is dropped from here. */
+  set(item: T, expires: number): void {
+    this.remove(item);
+    item.expires = expires;
+    if (expires === Infinity) return;
+    const latest = this.#latest;
+    if (latest && expires < latest.expires) {
+      this.#heap ??= new Heap<T>((a, b) => a.expires < b.expires);
+      return this.#heap.update(item);
+    }
+    if (latest) latest.later = item;
+    else this.#soonest = item;
+    item.sooner = latest;
+    this.#latest = item;
+  }
+
+  remove(item: T): void {
+    const { sooner, later } = item;
+    if (!sooner && item !== this.#soonest) return this.#heap?.remove(item);
+    if (sooner) sooner.later = later;
+    else this.#soonest = later;
+    if (later) later.sooner = sooner;
+    else this.#latest = sooner;
+    item.sooner = item.later = undefined;
   }
 }
