@@ -52,6 +52,7 @@ export class Batch<V> implements LoaderCall {
   readonly #members = new Map<string, Member[]>();
   readonly #controller = controllerFor(this);
   readonly #values: Promise<Map<string, V | undefined> | typeof ALONE>;
+  isLoading = false;
   #start!: () => void;
   #waiter: Waiter | undefined;
   /** Callers that are still reading the store. Files and KV answer in different ticks. */
@@ -114,7 +115,7 @@ export class Batch<V> implements LoaderCall {
     let holdsPlace = true;
     const leave = (): void => {
       if (holdsPlace) this.limiter?.leave();
-      holdsPlace = false;
+      holdsPlace = this.isLoading = false;
     };
     try {
       if ([...this.#members.values()].flat().some(({ isUrgent }) => isUrgent)) this.admit();
@@ -125,6 +126,7 @@ export class Batch<V> implements LoaderCall {
       for (const member of members) member.begin();
       const keys = [...new Set(members.map(({ key }) => key))];
       this.#stats.loads++;
+      this.isLoading = true;
       const values = await callLoader(this, this.loadMany, [...keys], { signal });
       checkValues(values, keys.length);
       return new Map(keys.map((key, index) => [key, values[index]]));

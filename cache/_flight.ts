@@ -1,7 +1,7 @@
 // One load of one key, from taking the lock to storing the result, and the callers who wait for it.
 import type { Awaitable } from "../_internal/awaitable.ts";
 import { type Logger, quote } from "../_internal/logger.ts";
-import { after, sleep, untilAborted } from "../_internal/timers.ts";
+import { after, sleep } from "../_internal/timers.ts";
 import { checkStrings, positiveMs } from "./_arguments.ts";
 import { ALONE, type Batch, type LoadMany, type Member } from "./_batch.ts";
 import {
@@ -13,7 +13,7 @@ import {
 } from "./_driver.ts";
 import type { Limiter, Waiter } from "./_limiter.ts";
 import { Lock, LOCK_TTL_MS } from "./_lock.ts";
-import { callLoader, controllerFor, isOrHoldsUp, type LoaderCall } from "./_nesting.ts";
+import { callLoader, controllerFor, holdsPlace, type LoaderCall } from "./_nesting.ts";
 import type { Lease } from "./_order.ts";
 import { lifetime, type Stack } from "./_stack.ts";
 import { PENDING_TTL_MS, preciseNow } from "./_tags.ts";
@@ -39,6 +39,8 @@ export interface Call<V> {
   readonly sources: readonly Source<V>[];
   readonly tags: readonly string[] | undefined;
   readonly signal: AbortSignal | undefined;
+  /** The flights that the call has waited for, if it has a signal. */
+  readonly joined: Flight<V>[] | undefined;
   /** The loader that made the call, if that is known. */
   readonly from: LoaderCall | undefined;
   readonly isMany: boolean;
@@ -126,6 +128,10 @@ export class Flight<V> implements Lease, Member {
     return this.owner.settings.limiter;
   }
 
+  get isLoading(): boolean {
+    return this.loadingSince !== undefined;
+  }
+
   get holdsLock(): boolean {
     return this.#lock !== undefined && !this.revoked;
   }
@@ -146,24 +152,21 @@ export class Flight<V> implements Lease, Member {
     return key === this.key && this.#endedAt === Infinity ? [this] : [];
   }
 
-  /** Waits for the result. The load is aborted when the last waiter's signal is. */
-  wait(signal: AbortSignal | undefined, from: LoaderCall | undefined): Promise<void> {
+  /** Waits for the result. `from` is the loader that waits, if that is known. */
+  wait(from: LoaderCall | undefined): Promise<void> {
+    const { limiter } = this.owner.settings;
     this.#waiters++;
-    if (from && this.#endedAt === Infinity) {
-      (this.waiting ??= new Set()).add(from);
-      const { limiter } = this;
-      this.isUrgent ||= limiter !== undefined &&
-        isOrHoldsUp(from, (call) => call.limiter === limiter);
-      if (this.isUrgent) (this.#batch ?? this.#waiter)?.admit();
+    if (from && this.#endedAt === Infinity) (this.waiting ??= new Set()).add(from);
+    if (limiter && holdsPlace(limiter)) {
+      this.isUrgent = true;
+      (this.#batch ?? this.#waiter)?.admit();
     }
-    if (!signal) return this.done;
-    const leave = (): void => {
-      if (--this.#waiters === 0) this.abort(signal.reason);
-    };
-    signal.addEventListener("abort", leave, { once: true });
-    return untilAborted(this.done, signal).finally(() =>
-      signal.removeEventListener("abort", leave)
-    );
+    return this.done;
+  }
+
+  /** Says that a waiter has left. The load is aborted when all have. */
+  leave(reason: unknown): void {
+    if (--this.#waiters === 0) this.abort(reason);
   }
 
   abort(reason: unknown): void {

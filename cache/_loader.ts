@@ -2,7 +2,6 @@
 import type { Awaitable } from "../_internal/awaitable.ts";
 import { messageOf } from "../_internal/error.ts";
 import { type Logger, oneLine, quote } from "../_internal/logger.ts";
-import { builtin } from "../_internal/runtime.ts";
 import { after } from "../_internal/timers.ts";
 import {
   checkFunction,
@@ -103,9 +102,13 @@ export function createLoader<V>(
     timeout: positiveMs("timeout", options.timeout ?? below?.timeout),
     share: share || lock || (below?.share ?? false),
     lock,
-    limiter: concurrency === undefined ? below?.limiter : new Limiter(concurrency),
+    limiter: concurrency === undefined ? below?.limiter : limiterFor(concurrency),
     logger: options.logger ?? below?.logger ?? console,
   });
+}
+
+function limiterFor(concurrency: number): Limiter | undefined {
+  return concurrency === Infinity ? undefined : new Limiter(concurrency);
 }
 
 class Loader<V> implements StackLoader<V>, FlightOwner<V> {
@@ -134,14 +137,15 @@ class Loader<V> implements StackLoader<V>, FlightOwner<V> {
   }
 
   get(stack: Stack<V>, key: string, options?: LoadingGetOptions<V>): Awaitable<V | undefined> {
-    const call = this.#callOf(stack, options, options?.signal, false);
+    const call = this.#callOf(stack, options, false);
     const found = this.#read(call, key);
     // A hit in memory needs no promise.
     if (found !== undefined && found !== SKIPPED && !(found instanceof Promise) && isFresh(found)) {
       this.stats.hits++;
       return found.value;
     }
-    return this.#answer(call, key, found, false);
+    const value = this.#answer(call, key, found, false);
+    return call.signal ? leavingOnAbort(call, call.signal, value) : value;
   }
 
   getMany(
@@ -149,14 +153,15 @@ class Loader<V> implements StackLoader<V>, FlightOwner<V> {
     keys: readonly string[],
     options?: LoadingGetOptions<V>,
   ): Promise<(V | undefined)[]> {
-    // Each load listens to the signal, and Node warns of more than ten listeners on the user's.
-    const signal = options?.signal && AbortSignal.any([options.signal]);
-    if (signal) builtin("node:events").setMaxListeners(0, signal);
-    const call = this.#callOf(stack, options, signal, true);
+    const call = this.#callOf(stack, options, true);
+    const { signal } = call;
     const found = this.#store.breaker.isTripped
       ? keys.map((key) => this.#read(call, key))
       : this.#store.readMany(keys, stack.opens, signal && { signal });
-    return Promise.all(keys.map((key, index) => this.#answer(call, key, found[index], false)));
+    const values = Promise.all(
+      keys.map((key, index) => this.#answer(call, key, found[index], false)),
+    );
+    return signal ? leavingOnAbort(call, signal, values) : values;
   }
 
   joinBatch(loadMany: LoadMany<V>): Batch<V> {
@@ -187,7 +192,6 @@ class Loader<V> implements StackLoader<V>, FlightOwner<V> {
   #callOf(
     stack: Stack<V>,
     options: LoadingGetOptions<V> | undefined,
-    signal: AbortSignal | undefined,
     isMany: boolean,
   ): Call<V> {
     const load = options?.load;
@@ -199,8 +203,17 @@ class Loader<V> implements StackLoader<V>, FlightOwner<V> {
     } else if (ttl !== undefined) {
       sources = sources.map((source) => ({ ...source, ttl }));
     }
-    const from = callingLoader(options?.signal);
-    return { stack, sources, tags: options && tagsOf(options), signal, from, isMany };
+    const signal = options?.signal;
+    const from = callingLoader(signal);
+    return {
+      stack,
+      sources,
+      tags: options && tagsOf(options),
+      signal,
+      joined: signal && [],
+      from,
+      isMany,
+    };
   }
 
   #serverOf(key: string): string {
@@ -272,7 +285,8 @@ class Loader<V> implements StackLoader<V>, FlightOwner<V> {
       batch?.skip();
       batch = undefined;
       try {
-        await flight.wait(signal, from);
+        call.joined?.push(flight);
+        await flight.wait(from);
         // A second flight began after this caller did, so its result is always recent enough.
         if (caller <= flight.validFor || isRetry) return flight.take();
       } catch (error) {
@@ -300,7 +314,7 @@ class Loader<V> implements StackLoader<V>, FlightOwner<V> {
     this.stats.staleAnswers++;
     if (call.sources.length === 0 || this.#flightFor(key, caller)) return;
     if (this.#isBackingOff(key, entry)) return;
-    this.#start(call, key, entry, true, batch).wait(undefined, undefined).catch((error) => {
+    this.#start(call, key, entry, true, batch).wait(undefined).catch((error) => {
       if (!this.#store.closed) this.#log(`refreshing ${quote(key)} failed`, error);
     });
   }
@@ -433,6 +447,13 @@ class Loader<V> implements StackLoader<V>, FlightOwner<V> {
   #log(problem: string, error: unknown): void {
     this.settings.logger.warn(`cache: ${problem}: ${oneLine(messageOf(error))}`);
   }
+}
+
+/** One listener for the whole call: a signal takes quadratic time to add one for each key. */
+function leavingOnAbort<V, T>(call: Call<V>, signal: AbortSignal, answer: Promise<T>): Promise<T> {
+  const leave = (): void => call.joined?.forEach((flight) => flight.leave(signal.reason));
+  signal.addEventListener("abort", leave, { once: true });
+  return answer.finally(() => signal.removeEventListener("abort", leave));
 }
 
 /** Whether the entry has a value whose TTL ended less than `window` ms ago. */

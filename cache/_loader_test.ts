@@ -41,9 +41,31 @@ Deno.test("a load that waits for a place is dropped when its callers leave", asy
 });
 
 Deno.test("a loader may ask for other keys, even when it holds the only place", async () => {
-  const load = async (key) => key === "0" ? 0 : await cache.get(`${key - 1}`) + 1;
-  const cache = singleflight(new MemoryCache(), { load, concurrency: 1 });
-  assert.deepEqual(await cache.getMany(["5", "3", "9"]), [5, 3, 9]);
+  let cache;
+  const load = async (key) => (await settle(), key === "0" ? 0 : await cache.get(`${key - 1}`) + 1);
+  for (const source of [{ load }, { loadMany: (keys) => Promise.all(keys.map(load)) }]) {
+    cache = singleflight(new MemoryCache(), { ...source, concurrency: 1 });
+    assert.deepEqual(await Promise.all([cache.get("9"), settle().then(() => cache.get("3"))]), [
+      9,
+      3,
+    ]);
+  }
+});
+
+Deno.test("aborting a getMany aborts each load that nobody else waits for", async () => {
+  const { load, call, calls } = manualLoader();
+  const cache = singleflight(new MemoryCache(), { load });
+  const caller = new AbortController();
+  const [left, stayed] = [
+    cache.getMany(["a", "a", "b"], { signal: caller.signal }),
+    cache.get("b"),
+  ];
+  await call(2);
+  caller.abort();
+  await assert.rejects(left, { name: "AbortError" });
+  assert.deepEqual(calls.map(({ signal }) => signal.aborted), [true, false]);
+  calls[1].resolve(1);
+  assert.equal(await stayed, 1);
 });
 
 Deno.test("the loader of another cache gets no place beyond the limit", async () => {

@@ -1,5 +1,6 @@
 // Knows which loader made a `get`, so that a load which would wait for itself fails and does not
 // hang. That can be seen if the loader makes the call before its first `await`, or passes its signal.
+import { builtin } from "../_internal/runtime.ts";
 import type { Limiter } from "./_limiter.ts";
 
 const OWNER = Symbol("waggle.loaderCall");
@@ -10,13 +11,24 @@ export interface LoaderCall {
   loadsOf(key: string): readonly object[];
   /** Where the call takes a place, if its pattern has a `concurrency`. */
   readonly limiter: Limiter | undefined;
+  readonly isLoading: boolean;
   /** The calls whose `get`s wait for this one. */
   readonly waiting: Set<LoaderCall> | undefined;
 }
 
 type OwnedSignal = AbortSignal & { [OWNER]?: LoaderCall };
 
+interface Frame {
+  readonly call: LoaderCall;
+  readonly outer: Frame | undefined;
+}
+
 let running: LoaderCall | undefined;
+/**
+ * Follows a loader that has a `concurrency` past its `await`s. Other loaders do without, because on
+ * Node 20 this slows every promise of the process.
+ */
+let frames: import("node:async_hooks").AsyncLocalStorage<Frame> | undefined;
 
 export function callLoader<Key, Context, Result>(
   call: LoaderCall,
@@ -27,10 +39,24 @@ export function callLoader<Key, Context, Result>(
   const outer = running;
   running = call;
   try {
-    return loader(key, context);
+    if (!call.limiter) return loader(key, context);
+    frames ??=
+      new (builtin("node:process").getBuiltinModule("node:async_hooks").AsyncLocalStorage)();
+    return frames.run({ call, outer: frames.getStore() }, loader, key, context);
   } finally {
     running = outer;
   }
+}
+
+/**
+ * Whether the code that runs now was started by a loader which holds a place of this limiter. If
+ * its `get` had to queue for another, all places could end up waiting for each other.
+ */
+export function holdsPlace(limiter: Limiter): boolean {
+  for (let frame = frames?.getStore(); frame; frame = frame.outer) {
+    if (frame.call.limiter === limiter && frame.call.isLoading) return true;
+  }
+  return false;
 }
 
 /** A controller whose signal leads back to `call`. */

@@ -83,6 +83,15 @@ export async function loaderThatAsksForItsOwnKey() {
   await assert.rejects(cache.get("key"), /would wait for itself/);
 }
 
+export async function loaderThatHoldsTheOnlyPlace() {
+  const fib = memoize(
+    new MemoryCache(),
+    async (n) => n < 2 ? n : await fib(n - 1) + await fib(n - 2),
+    { name: "fib", concurrency: 1 },
+  );
+  assert.equal(await fib(30), 832040);
+}
+
 export async function memoizedFunction() {
   let runs = 0;
   const count = memoize(new MemoryCache(), () => ++runs, { name: "count" });
