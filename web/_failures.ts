@@ -57,9 +57,7 @@ export function answerError(ctx: RequestContext, error: unknown): Awaitable<Resp
     status === 404 ? missing(ctx, error) : errorPage(ctx, status, error);
   const custom = (): Awaitable<Response> => {
     if (error instanceof HttpError) {
-      for (const header of error.headers) {
-        addHeader(ctx, header);
-      }
+      error.headers.forEach((value, name) => addHeader(ctx, name, value));
     }
     const shown = error instanceof Error ? error : new Error(messageOf(error), { cause: error });
     return andThen(ctx.services.onError?.(shown, ctx), (page) => orElse(page, fallback));
@@ -90,7 +88,7 @@ function orElse(page: unknown, fallback: () => Awaitable<Response>): Awaitable<R
   return page instanceof Response ? page : fallback();
 }
 
-function addHeader(ctx: RequestContext, [name, value]: [string, string]): void {
+function addHeader(ctx: RequestContext, name: string, value: string): void {
   if (name === "set-cookie" || name === "vary") ctx.headers.append(name, value);
   else ctx.headers.set(name, value);
 }
@@ -99,7 +97,7 @@ function addHeader(ctx: RequestContext, [name, value]: [string, string]): void {
 function discard(ctx: RequestContext): void {
   release(ctx.response);
   ctx.response = undefined;
-  for (const name of BODY_HEADERS) ctx.usedHeaders?.delete(name);
+  if (ctx.usedHeaders) { for (const name of BODY_HEADERS) ctx.usedHeaders.delete(name); }
 }
 
 /** Lets go of whatever the stream of a response holds. */
