@@ -24,7 +24,8 @@ const SWEEP_BATCH = 20_000;
 const ENTRY_BYTES = 300;
 
 interface Item<V> extends Queued<Item<V>>, Expiring<Item<V>>, Entry<V> {
-  readonly key: string;
+  key: string;
+  fingerprint: number;
   value: V | undefined;
   freshUntil: number | undefined;
   tags: TagStamps | undefined;
@@ -223,16 +224,18 @@ export class MemoryDriver<V> implements Driver<V> {
   }
 
   #insert(key: string, bytes: number, now: number): Item<V> {
+    let victim: Item<V> | undefined;
     while (this.#items.size >= this.#maxEntries || this.#bytes + bytes > this.#maxBytes) {
       if (this.#removeExpired(now)) continue;
-      const victim = this.#policy.evict();
+      victim = this.#policy.evict();
       if (!victim) break;
       this.#remove(victim);
       this.evictions++;
     }
-    const item: Item<V> = {
+    // Using the victim again spares the garbage collector an object that has grown old.
+    const item: Item<V> = victim ?? {
       key,
-      fingerprint: fingerprintOf(key),
+      fingerprint: 0,
       value: undefined,
       freshUntil: undefined,
       tags: undefined,
@@ -249,6 +252,9 @@ export class MemoryDriver<V> implements Driver<V> {
       older: undefined,
       newer: undefined,
     };
+    item.key = key;
+    item.fingerprint = fingerprintOf(key);
+    item.bytes = 0;
     this.#items.set(key, item);
     this.#policy.add(item);
     return item;
