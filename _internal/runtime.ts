@@ -52,15 +52,31 @@ export function currentDirectory(): string {
   }
 }
 
-/** Whether anything is at `path`. `refusal` is set if the system didn't let us look. */
-export function lookFor(path: string): { found: boolean; refusal?: Error } {
+/** Whether anything is at a path. `refusal` is set if the system didn't let us look. */
+export interface Finding {
+  found: boolean;
+  refusal?: Error;
+}
+
+/** Looks for a file or folder. */
+export function lookFor(path: string): Finding {
   try {
     (denoRuntime() ?? builtin("node:fs")).statSync(path);
     return { found: true };
   } catch (error) {
-    const isAbsent = codeOf(error) === "ENOENT" || codeOf(error) === "ENOTDIR";
-    return { found: false, refusal: !isAbsent && error instanceof Error ? error : undefined };
+    return notFound(error);
   }
+}
+
+/** The same, for a program's start: on Bun it saves the 3 ms of loading `node:fs`. */
+export function lookForAtStart(path: string): Finding | Promise<Finding> {
+  const { Bun } = globalThis as { Bun?: { file(path: string): { stat?(): Promise<unknown> } } };
+  return Bun?.file(path).stat?.().then(() => ({ found: true }), notFound) ?? lookFor(path);
+}
+
+function notFound(error: unknown): Finding {
+  const isAbsent = codeOf(error) === "ENOENT" || codeOf(error) === "ENOTDIR";
+  return { found: false, refusal: !isAbsent && error instanceof Error ? error : undefined };
 }
 
 /** The `node:` modules that are used where nothing can be awaited. */

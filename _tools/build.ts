@@ -76,6 +76,19 @@ async function bundle(source: string): Promise<void> {
   });
 }
 
+/**
+ * Tells Bun that a file needs no transpiling, which was a third of a small app's cold start. Bun
+ * reads such a file as Latin-1, so every other character becomes an escape.
+ */
+function markForBun(path: string): void {
+  const code = readFileSync(path, "utf8");
+  if (/(?:\\|\.raw`[^`]*)[^\0-~]/.test(code)) {
+    throw new Error(`An escape would change the meaning of a character in ${path}`);
+  }
+  const escape = (char: string): string => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`;
+  writeFileSync(path, `// @bun\n${code.replace(/[^\0-~]/g, escape)}`);
+}
+
 using compiled = tempDir();
 const packed = compiled.join("packed.tgz");
 // Source maps would hold the absolute paths of the machine that built them.
@@ -89,6 +102,9 @@ for (const name of readdirSync(modules, { recursive: true, encoding: "utf8" })) 
   if (name.endsWith(".d.ts")) cpSync(join(modules, name), join(dist, name));
 }
 await bundle(modules);
+for (const name of readdirSync(dist, { recursive: true, encoding: "utf8" })) {
+  if (name.endsWith(".js")) markForBun(join(dist, name));
+}
 
 using staged = tempDir();
 cpSync(dist, staged.join("package", "dist"), { recursive: true });

@@ -4,7 +4,13 @@ import { codeOf, messageOf } from "../_internal/error.ts";
 import { globalConfigHasSource, globalConfigPaths } from "../_internal/global_config.ts";
 import { lazy } from "../_internal/lazy.ts";
 import { type Logger, oneLine, quote } from "../_internal/logger.ts";
-import { currentDirectory, lookFor, mayAskToRead, mayRead } from "../_internal/runtime.ts";
+import {
+  currentDirectory,
+  lookFor,
+  lookForAtStart,
+  mayAskToRead,
+  mayRead,
+} from "../_internal/runtime.ts";
 import { TemplateError } from "../_internal/template_error.ts";
 import type { Cache } from "../cache/mod.ts";
 import type { Config } from "../config/mod.ts";
@@ -45,7 +51,7 @@ export async function loadParts(options: PartOptions): Promise<Parts> {
   const loadViews = lazy(async () => (await import("./views/_views.ts")).openViews(options, base));
   return {
     loadViews,
-    views: needsViews(settings, viewsFolder) ? await loadViews() : noViews(viewsFolder),
+    views: await needsViews(settings, viewsFolder) ? await loadViews() : noViews(viewsFolder),
     staticFiles: await loadStaticFiles(settings, base),
     compress: settings.enableGzip
       ? (await import("./static/_gzip.ts")).createCompress(settings)
@@ -60,9 +66,9 @@ export async function loadParts(options: PartOptions): Promise<Parts> {
 }
 
 /** `ctx.render` can't wait, so the engine must be there wherever a view may yet turn up. */
-function needsViews({ viewsPath, runMode }: Settings, folder: string): boolean {
+async function needsViews({ viewsPath, runMode }: Settings, folder: string): Promise<boolean> {
   if (viewsPath !== DEFAULT_VIEWS || runMode === "dev") return true;
-  return mayRead(folder) ? lookFor(folder).found : mayAskToRead(folder);
+  return mayRead(folder) ? (await lookForAtStart(folder)).found : mayAskToRead(folder);
 }
 
 /** Stands in for the views of an app that has none, and says why each can't be rendered. */
@@ -104,7 +110,9 @@ export async function findConfig(logger: Logger): Promise<Config | undefined> {
     const problem = `Can't look for ${globalConfigPaths()[0]}: ${oneLine(messageOf(refusal))}`;
     logger.warn(`${problem}. The app starts with its options and the default settings`);
   };
-  const looks = globalConfigHasSource() ? undefined : globalConfigPaths().map(lookFor);
+  const looks = globalConfigHasSource()
+    ? undefined
+    : await Promise.all(globalConfigPaths().map(lookForAtStart));
   if (looks && !looks.some(({ found }) => found)) {
     // Under Deno's own permissions, a program says by its flags whether it has files to read.
     const refused = looks.find(({ refusal }) => refusal && refusal.name !== "NotCapable");
