@@ -4,7 +4,8 @@ import type { Cache, CacheCallOptions, CacheSetOptions } from "./cache.ts";
 
 /**
  * Fetches the value of a key from its source, or gives `undefined` if there is none. The signal is
- * aborted when nobody waits for the value any more.
+ * aborted when nobody waits for the value any more. A loader that chooses its TTL or tags takes a
+ * {@linkcode CacheLoadContext} as its second argument.
  */
 export type CacheLoader<V> = (
   key: string,

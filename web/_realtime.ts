@@ -6,7 +6,7 @@ import { quote } from "../_internal/logger.ts";
 import type { PartContext } from "./_services.ts";
 import type { Context } from "./context.ts";
 import { HttpError, invalidArgument } from "./http_error.ts";
-import type { EventOptions, WebSocketHooks, WebSocketOptions } from "./server/types.ts";
+import type { EventStreamOptions, WebSocketHooks, WebSocketOptions } from "./server/types.ts";
 
 const loadEvents = lazy(() => import("./server/_events.ts"));
 const loadWebSockets = lazy(() => import("./server/_websocket.ts"));
@@ -21,7 +21,7 @@ type Upgrade = (outermost: PartContext) => Promise<Response>;
 export function eventsResponse(
   ctx: PartContext,
   source: Parameters<Context["events"]>[0],
-  options: EventOptions = {},
+  options: EventStreamOptions = {},
 ): Response {
   const keepAlive = toMilliseconds(options.keepAlive ?? "15s");
   if (!(keepAlive > 0)) throw invalidArgument(`Bad keepAlive: ${DURATION_HINT}`);

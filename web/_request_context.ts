@@ -36,7 +36,7 @@ import { mountOf } from "./routing/_mount.ts";
 import { parseRequestPath, queryOf, queryValue, type RequestPath } from "./routing/_path.ts";
 import type { Author, LiteralPath, Route } from "./routing/_table.ts";
 import { urlFor } from "./routing/_url_for.ts";
-import type { EventOptions, WebSocketHooks, WebSocketOptions } from "./server/types.ts";
+import type { EventStreamOptions, WebSocketHooks, WebSocketOptions } from "./server/types.ts";
 
 const loadBinding = lazy(() => import("./input/_bind.ts"));
 const loadFields = lazy(() => import("./input/_fields.ts"));
@@ -368,7 +368,7 @@ export class RequestContext implements PartContext {
     return await (await loadDownloads()).download(this, source, name);
   }
 
-  events(source: Parameters<Context["events"]>[0], options?: EventOptions): Response {
+  events(source: Parameters<Context["events"]>[0], options?: EventStreamOptions): Response {
     this.#noteAuthor();
     return eventsResponse(this, source, options);
   }

@@ -2,7 +2,7 @@ import type { StandardSchemaV1 } from "@standard-schema/spec";
 import type { Duration } from "../_internal/duration.ts";
 import type { Fields, FormPart, ReadPartsOptions } from "./input/types.ts";
 import type {
-  EventOptions,
+  EventStreamOptions,
   ServerEvent,
   WebSocketHooks,
   WebSocketOptions,
@@ -240,7 +240,7 @@ export interface Context<P = Params, Data = AnyData, V = Valid> {
   /** Server-sent events. `signal` is aborted when the client leaves or the server closes. */
   events(
     source: (signal: AbortSignal) => AsyncIterable<ServerEvent> | Iterable<ServerEvent>,
-    options?: EventOptions,
+    options?: EventStreamOptions,
   ): Response;
   /** Accepts a WebSocket. It throws a 426 for a plain request, and a 403 for another origin. */
   websocket(hooks: WebSocketHooks, options?: WebSocketOptions): Response;

@@ -57,7 +57,7 @@ const REFUSAL_FRAMES = 2;
 /**
  * An error that answers the request with its status. Below 500 the client sees the message; from
  * 500 up the error is logged, and the message shows only in `dev`. Mistakes in setting up an app,
- * such as a bad pattern, have status 500.
+ * such as a bad pattern, have status 500. Below 500 the stack has only two frames.
  *
  * @example
  * ```ts

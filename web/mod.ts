@@ -63,7 +63,7 @@ export type { ActionMap, AddRoute, FetchHandler, FilterOptions, Router } from ".
 export type { PathParams } from "./routing/path_params.ts";
 export type { RouteInfo } from "./routing/route_info.ts";
 export type {
-  EventOptions,
+  EventStreamOptions,
   ServerEvent,
   ServerSocket,
   WebSocketHooks,

@@ -14,7 +14,7 @@ export interface ServerEvent {
 }
 
 /** Options of `ctx.events`. */
-export interface EventOptions {
+export interface EventStreamOptions {
   /** How long the stream may be quiet before a comment is sent to keep it open. Default: `"15s"`. */
   keepAlive?: Duration;
 }
