@@ -1,4 +1,4 @@
-// How replicas agree, with little but an atomic "set if absent". docs/task.md lists the keys.
+// How replicas agree, with little but an atomic "set if absent". docs/reference.md has the keys.
 import { messageOf } from "../_internal/error.ts";
 import { after } from "../_internal/timers.ts";
 import type { Slots } from "./_slots.ts";
