@@ -45,6 +45,11 @@ export function peerAddress(request: Request, server: ServerInfo): string | unde
   }
 }
 
+/** Unless `listen` started it, Bun's server cuts a connection that is quiet for 10 s. */
+export function keepOpen(request: Request, server: ServerInfo | undefined): void {
+  if (server?.requestIP) server.timeout?.(request, 0);
+}
+
 /** Whether Deno has let go of a request, as it does on an upgrade. */
 export function isClosed(server: ServerInfo | undefined): boolean {
   try {

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { recordingLogger } from "../_tools/testing.ts";
-import { createApp, secureHeaders } from "./mod.ts";
+import { Controller, createApp, secureHeaders } from "./mod.ts";
 import { answer, ask, gate } from "./testdata/client.ts";
 
 const never = () => new Promise(() => {});
@@ -32,12 +32,23 @@ Deno.test("serverTimeOut covers filters and middleware, whose handler then never
   app.use((ctx, next) => ctx.path === "/middleware" ? late.opened.then(next) : next());
   app.filter("/filter", "beforeRouter", () => late.opened);
   app.get("/own", () => late.opened, handler);
+  const validate = () => late.opened.then(() => ({ value: {} }));
+  app.get("/schema", { query: { "~standard": { version: 1, vendor: "test", validate } } }, handler);
+  app.route(
+    "/prepare",
+    class extends Controller {
+      prepare = () => late.opened;
+      get() {
+        return handler(this.ctx);
+      }
+    },
+  );
   app.get("/:name", handler);
-  for (const path of ["/middleware", "/filter", "/own"]) {
+  for (const path of ["/middleware", "/filter", "/own", "/schema", "/prepare"]) {
     assert.equal((await ask(app, path)).status, 503);
   }
   late.open();
-  await sleep(1);
+  await sleep(50);
   assert.equal(runs, 0);
 });
 

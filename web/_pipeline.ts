@@ -93,9 +93,8 @@ async function runRouteFiltersAfter(
   index: number,
 ): Promise<unknown> {
   const result = await pending;
-  return result instanceof Response || ctx.usedLifetime?.timedOut
-    ? result
-    : runRouteFilters(ctx, index);
+  ctx.throwIfTimedOut();
+  return result instanceof Response ? result : runRouteFilters(ctx, index);
 }
 
 function runHandler(ctx: RequestContext): Pending {
@@ -122,6 +121,7 @@ async function runAfterXsrfCheck(
   handler: Route["handler"],
 ): Promise<unknown> {
   await xsrf.check(ctx);
+  ctx.throwIfTimedOut();
   return handler(ctx);
 }
 

@@ -379,6 +379,10 @@ export class RequestContext implements PartContext {
     return websocketResponse(this, hooks, options);
   }
 
+  throwIfTimedOut(): void {
+    if (this.usedLifetime?.timedOut) throw this.usedLifetime.signal.reason;
+  }
+
   reportUnreturned(): void {
     if (this.#builders === undefined) return;
     const { logger, reported } = this.services;

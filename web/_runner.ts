@@ -2,7 +2,7 @@
 // stays synchronous until user code returns a promise. The closures that waiting needs are in
 // functions of their own, because V8 allocates for a closure even on the paths that don't make it.
 import { andThen, type Awaitable, isPromise } from "../_internal/awaitable.ts";
-import { isClosed } from "./_client.ts";
+import { isClosed, keepOpen } from "./_client.ts";
 import { deliver } from "./_delivery.ts";
 import { answerError, lastResort } from "./_failures.ts";
 import { layOutPipeline, type Pipeline } from "./_pipeline.ts";
@@ -36,8 +36,7 @@ export class Runner {
     }
     const ctx = new RequestContext(request, serverInfo, services);
     const response = this.#respond(ctx, this.#pipeline);
-    // Unless `listen` started it, Bun's server cuts a connection that is quiet for 10 s.
-    if (response !== ctx.built) ctx.serverInfo?.timeout?.(request, 0);
+    if (response !== ctx.built) keepOpen(request, ctx.serverInfo);
     return services.settings.recoverPanic ? response : orRethrow(ctx, response);
   }
 

@@ -157,6 +157,7 @@ function handlerOf(Class: ControllerClass, action: string, autoRender: boolean):
     controller[ACTION] = action;
 
     const call = (author: Author, method: () => unknown): Awaitable<Response | undefined> => {
+      ctx.throwIfTimedOut();
       ctx.author = author;
       return andThen(method.call(controller), (result) => {
         const answer = result instanceof Response ? result : ctx.response;

@@ -77,6 +77,7 @@ function validated(schemas: RouteOptions, handler: Route["handler"]): Route["han
       body: mayHaveBody(ctx.method) ? ctx.body : undefined,
     });
     return andThen(checked, (valid) => {
+      ctx.throwIfTimedOut();
       ctx.valid = valid;
       return handler(ctx);
     });

@@ -59,6 +59,8 @@ export interface RoutedContext extends Context {
   author: Author | undefined;
   /** Logs, once for each author, the responses that were built although the request goes on. */
   reportUnreturned(): void;
+  /** Call it after a wait, so that no handler begins once the client has had its 503. */
+  throwIfTimedOut(): void;
 }
 
 /** What answers one method of one pattern. */

@@ -108,6 +108,8 @@ function respond(
   res: http.ServerResponse,
   info: Upgradable,
 ): void {
+  // srvx would take a target that it can't read for "/".
+  if (!isValidTarget(req.url ?? "")) return void res.writeHead(400).end();
   try {
     const response = fetch(new NodeRequest({ req, res }), info);
     if (isPromise(response)) respondLater(response, res);
@@ -115,6 +117,11 @@ function respond(
   } catch {
     write(bareFailure(), res);
   }
+}
+
+function isValidTarget(target: string): boolean {
+  return target[0] === "/" || target === "*" ||
+    (/^https?:\/\//i.test(target) && URL.canParse(target));
 }
 
 function respondLater(response: Promise<Response>, res: http.ServerResponse): void {

@@ -89,6 +89,25 @@ testOnEachRuntime("requests and responses", SERVICE, async ({ url, port, runtime
     await client.until(runtime === "deno" ? /POST hi|^HTTP\/1.1 400/ : /POST hi/);
     assert.match(await headOf(port, "/", offer), /^HTTP\/1.1 200/);
   });
+  await t.step("no spelling of a path gets past a filter, or fails the server", async () => {
+    const targets = [
+      "//staff/list",
+      "/x/%2e./staff/list/",
+      "/staff\\list",
+      "/staff/list#a",
+      "/%zz",
+      "http://b/staff/list",
+      "http://[/staff/list",
+      "ftp://b/staff/list",
+      "*",
+    ];
+    for (const target of targets) {
+      using client = send(port, target);
+      const closed = once(client.socket, "close").then(() => "HTTP/1.1 400", () => "HTTP/1.1 400");
+      const head = await Promise.race([once(client.socket, "data").then(String), closed]);
+      assert.match(head, /^HTTP\/1.1 (40[034]|505)/, target);
+    }
+  });
   await t.step("an idle connection outlasts a load balancer's 60 seconds", async () => {
     const [, seconds] = /keep-alive: timeout=(\d+)/i.exec(await headOf(port, "/")) ?? [];
     assert.equal(seconds, runtime === "node" ? "75" : undefined);

@@ -17,7 +17,8 @@ app.filter("*", "finishRouter", (ctx) => {
 });
 app.get("/", (ctx) => ctx.html("<title>Service</title>"));
 app.get("/notes", (ctx) => ctx.json(notes));
-app.get("/pid", (ctx) => ctx.text(String(process.pid)));
+app.filter("/staff/*", "beforeRouter", (ctx) => ctx.text("", 403));
+app.get("/staff/list", (ctx) => ctx.text("secret"));
 app.any("/echo", async (ctx) => ctx.text(`${ctx.method} ${await ctx.readText()}`));
 app.get("/deferred", (ctx) => {
   setTimeout(() => {
