@@ -56,6 +56,7 @@ function checkUrl({ requestPath }: RequestContext): undefined {
 
 function serveStatic(ctx: RequestContext): Pending {
   if (ctx.response) return undefined;
+  ctx.reportUnreturned();
   const found = ctx.services.staticFiles(ctx.original, ctx.requestPath.segments);
   return found && adopt(ctx, noteStatic(ctx, found));
 }
@@ -81,6 +82,7 @@ function findRoute(ctx: RequestContext): undefined {
 function runRouteFilters(ctx: RequestContext, index = 0): Pending {
   const filters = ctx.matched?.filters;
   while (filters && index < filters.length && !ctx.response) {
+    ctx.reportUnreturned();
     const entry = ctx.author = filters[index++];
     const pending = adopt(ctx, entry.filter(ctx));
     if (pending) return runRouteFiltersAfter(pending, ctx, index);
@@ -139,6 +141,7 @@ function filterStep(entry: FilterEntry): Step {
     if (needsHandler && !ctx.handlerRan) return undefined;
     const params = resetParams ? { ...ctx.params } : ctx.params;
     if (!scope.match(ctx.requestPath, params)) return undefined;
+    if (!ctx.response) ctx.reportUnreturned();
     ctx.author = entry;
     return resetParams ? withParams(ctx, params, filter) : adopt(ctx, filter(ctx));
   };

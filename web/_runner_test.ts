@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { recordingLogger } from "../_tools/testing.ts";
+import { recordingLogger, tempDir } from "../_tools/testing.ts";
 import { Controller, createApp, HttpError, secureHeaders } from "./mod.ts";
 import { answer, ask } from "./testdata/client.ts";
 
@@ -91,6 +91,18 @@ Deno.test("a response that was built and not returned is logged once, with its a
     /^error: The beforeRouter filter requireLogin on \/a\/\* .*Return the/,
   );
   assert.match(logger.lines[1], /^error: Notes.prepare built a response/);
+});
+
+Deno.test("it is logged too if a static file or a later filter is what answers", async () => {
+  using dir = tempDir({ "a.txt": "secret" });
+  const logger = recordingLogger();
+  const app = await createApp({ logger, staticDir: { "/files": dir.path } });
+  app.filter("/files/*", "beforeStatic", (ctx) => void ctx.redirect("/login"));
+  app.filter("/cached", "beforeRouter", (ctx) => void ctx.text("no", 403));
+  app.filter("/cached", "beforeRouter", (ctx) => ctx.text("secret"));
+  assert.equal(await answer(app, "/files/a.txt"), "200 secret");
+  assert.equal(await answer(app, "/cached"), "200 secret");
+  assert.deepEqual(logger.lines.map((line) => / on (\S+)/.exec(line)[1]), ["/files/*", "/cached"]);
 });
 
 Deno.test("methodOverride changes only a POST, to a method that is no safer, before any filter", async () => {
