@@ -142,8 +142,8 @@ function write(response: Response, res: http.ServerResponse): void {
 
 function acceptOnNode(res: http.ServerResponse, socket: Socket, head: Uint8Array): Accept {
   return async (_request, { headers, protocol, maxMessage }, events) => {
-    // @ts-types="@types/ws"
-    const { WebSocketServer } = await import("ws");
+    // Deno sees this directive only if it stands right before `import`.
+    const { WebSocketServer } = await /* @ts-types="@types/ws" */ import("ws");
     const server = new WebSocketServer({
       noServer: true,
       clientTracking: false,
