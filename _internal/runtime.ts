@@ -81,6 +81,7 @@ function notFound(error: unknown): Finding {
 
 /** The `node:` modules that are used where nothing can be awaited. */
 interface Builtins {
+  "node:async_hooks": typeof import("node:async_hooks");
   "node:buffer": typeof import("node:buffer");
   "node:crypto": typeof import("node:crypto");
   "node:events": typeof import("node:events");

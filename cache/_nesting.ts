@@ -40,8 +40,7 @@ export function callLoader<Key, Context, Result>(
   running = call;
   try {
     if (!call.limiter) return loader(key, context);
-    frames ??=
-      new (builtin("node:process").getBuiltinModule("node:async_hooks").AsyncLocalStorage)();
+    frames ??= new (builtin("node:async_hooks").AsyncLocalStorage)();
     return frames.run({ call, outer: frames.getStore() }, loader, key, context);
   } finally {
     running = outer;

@@ -4,8 +4,10 @@
 // A change of several steps holds the key's turn, and later changes wait for it. The exception is a
 // save, which is a `set` that first goes to the user's database. A later `set` or `delete` does not
 // wait for that, since the user's `store` function may be the very code that makes the call. It
-// goes first, and the save then leaves its value out of the cache.
+// goes first, and the save then leaves its value out of the cache. A counter or `onlyIf` does wait,
+// and later changes wait behind it, apart from those that a `store` function itself makes.
 import type { Awaitable } from "../_internal/awaitable.ts";
+import { builtin } from "../_internal/runtime.ts";
 import { isTimeout } from "./_arguments.ts";
 import { KeyQueue } from "./_key_queue.ts";
 
@@ -100,6 +102,35 @@ interface Backlog {
   readers: number;
 }
 
+/** A call of the user's `store` function. */
+interface StoreCall {
+  readonly key: string;
+  hasEnded: boolean;
+}
+
+let storeCalls: import("node:async_hooks").AsyncLocalStorage<StoreCall> | undefined;
+let storesRunning = 0;
+
+/** Runs the user's `store`, so that its own changes are known, and never wait for its save. */
+export async function callStore(key: string, store: () => unknown): Promise<void> {
+  const call: StoreCall = { key, hasEnded: false };
+  const calls = storeCalls ??= new (builtin("node:async_hooks").AsyncLocalStorage)();
+  storesRunning++;
+  try {
+    await calls.run(call, store);
+  } finally {
+    call.hasEnded = true;
+    // On Node 20, following calls slows every promise of the process.
+    if (--storesRunning === 0) calls.disable();
+  }
+}
+
+/** The key that is being saved, if the code that runs now was started by a `store` function. */
+function keyBeingSaved(): string | undefined {
+  const call = storesRunning > 0 ? storeCalls?.getStore() : undefined;
+  return call?.hasEnded === false ? call.key : undefined;
+}
+
 export class ChangeOrder {
   /** The changes to the cache that are under way. */
   readonly turns: KeyQueue = new KeyQueue({ failTogether: true });
@@ -107,6 +138,8 @@ export class ChangeOrder {
   readonly #backlogs = new Map<string, Backlog>();
   /** Resolves when the `clear` under way ends, with its error if that is a timeout. */
   #clearing: Promise<Error | undefined> | undefined;
+  /** Whether that `clear` has yet to begin, because a save is ahead of it. */
+  #clearAwaitsSave = false;
 
   /** Whether a change to the key would have nothing to wait for and nothing to overtake. */
   isIdle(key: string): boolean {
@@ -116,14 +149,16 @@ export class ChangeOrder {
 
   /** `group` is as for `KeyQueue.run`. */
   change<T>(key: string, kind: ChangeKind, job: () => Awaitable<T>, group?: string): Awaitable<T> {
-    if (this.#clearing) {
+    const saving = keyBeingSaved();
+    const mayWait = saving === undefined || (kind === "update" && saving !== key);
+    if (this.#clearing && (saving === undefined || !this.#clearAwaitsSave)) {
       return this.#clearing.then((timeout) =>
         timeout ? Promise.reject(timeout) : this.change(key, kind, job, group)
       );
     }
     const backlog = this.#backlogs.get(key);
     if (!backlog) return this.turns.run(key, job, group);
-    if (kind === "update" || backlog.readers > 0) {
+    if (mayWait && (kind === "update" || backlog.readers > 0)) {
       backlog.readers++;
       return this.#saveTurns.run(key, () => {
         backlog.readers--;
@@ -132,6 +167,7 @@ export class ChangeOrder {
       }, "behind a save");
     }
     const result = this.turns.run(key, job, group);
+    if (kind === "update") return result;
     const leftValue = kind === "set" && Promise.resolve(result).then(() => true, () => false);
     for (const save of backlog.saves) save.overtaken = leftValue;
     return result;
@@ -165,15 +201,22 @@ export class ChangeOrder {
 
   /** Runs `job` after the changes under way, and holds later ones back until it ends. */
   clear(job: () => Awaitable<void>): Awaitable<void> {
-    if (this.#clearing) return this.#clearing.then(() => this.clear(job));
+    const mayWait = keyBeingSaved() === undefined;
+    if (this.#clearing) {
+      if (!mayWait && this.#clearAwaitsSave) return this.turns.afterAll(job);
+      return this.#clearing.then(() => this.clear(job));
+    }
     const earlier: Awaitable<unknown>[] = [];
     for (const [key, { saves, readers }] of this.#backlogs) {
-      if (readers > 0) earlier.push(this.#saveTurns.after(key, () => {}));
+      if (mayWait && readers > 0) earlier.push(this.#saveTurns.after(key, () => {}));
       else for (const save of saves) save.overtaken = false;
     }
-    const result = earlier.length > 0
-      ? Promise.all(earlier).then(() => this.turns.afterAll(job))
-      : this.turns.afterAll(job);
+    const begin = (): Awaitable<void> => {
+      this.#clearAwaitsSave = false;
+      return this.turns.afterAll(job);
+    };
+    this.#clearAwaitsSave = earlier.length > 0;
+    const result = earlier.length > 0 ? Promise.all(earlier).then(begin) : begin();
     if (result instanceof Promise) {
       const reopen = (error: unknown): Error | undefined => {
         this.#clearing = undefined;

@@ -53,6 +53,32 @@ Deno.test("store may itself delete or set the key that it saves", async () => {
   assert.deepEqual([await cache.set("k", 2), await cache.get("k")], [true, "own"]);
 });
 
+Deno.test("store's own change doesn't wait behind a call that waits for store", async () => {
+  const own = {
+    delete: (below) => below.delete("k"),
+    set: (below) => below.set("k", 7),
+    increment: (below) => below.increment("k"),
+    clear: (below) => below.clear(),
+  };
+  const queued = {
+    increment: (cache) => cache.increment("k"),
+    onlyIf: (cache) => cache.set("k", 2, { onlyIf: "absent" }),
+    clear: (cache) => Promise.all([cache.increment("k"), cache.clear()]),
+  };
+  for (const [ownName, change] of Object.entries(own)) {
+    for (const [queuedName, call] of Object.entries(queued)) {
+      await using below = new MemoryCache();
+      const cache = writeThrough(below, {
+        store: () => Promise.resolve().then(() => change(below)),
+      });
+      let hasEnded = false;
+      Promise.all([cache.set("k", 1), call(cache)]).then(() => hasEnded = true);
+      await settle();
+      assert.ok(hasEnded, `${ownName} behind ${queuedName}`);
+    }
+  }
+});
+
 Deno.test("calls that nobody awaits end as if each had been awaited", async () => {
   const call = fc.record({
     level: fc.nat(4),

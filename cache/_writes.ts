@@ -12,7 +12,7 @@ import {
   type WriteOptions,
 } from "./_driver.ts";
 import { KeyQueue } from "./_key_queue.ts";
-import type { Lease, Save } from "./_order.ts";
+import { callStore, type Lease, type Save } from "./_order.ts";
 import { lifetime, type Stack, type Store } from "./_stack.ts";
 import { PENDING_TTL_MS } from "./_tags.ts";
 import { contentOf, escape, isEnvelope, type Note, refill } from "./_wrappers.ts";
@@ -218,7 +218,7 @@ export function saveFirst<V>(
   below: Stack<V>,
 ): NonNullable<Stack<V>["save"]> {
   return async (key, value, signal) => {
-    await store(key, value, { signal });
+    await callStore(key, () => store(key, value, { signal }));
     await below.save?.(key, value, signal);
   };
 }
