@@ -4,6 +4,7 @@ import { builtin } from "../_internal/runtime.ts";
 import { upgradeOf } from "./_realtime.ts";
 import type { RequestContext } from "./_request_context.ts";
 import { addVary } from "./_responses.ts";
+import { invalidArgument } from "./http_error.ts";
 import { mountOf } from "./routing/_mount.ts";
 
 // `fetch` decodes these, but Node and Bun leave the headers that describe the encoded bytes.
@@ -23,6 +24,9 @@ export function deliver(ctx: RequestContext, answer: Response): Awaitable<Respon
   const isOurs = answer === ctx.built;
   if (isOurs && ctx.usedHeaders === undefined && !ctx.needsLength) return answer;
   if (answer.status === 101) return switchProtocols(ctx, answer);
+  if (answer.bodyUsed) {
+    throw invalidArgument("The response was sent or read before. Make a new one, or use clone()");
+  }
 
   const mustChange = ctx.usedHeaders !== undefined || answer.url !== "";
   const response = isOurs || !mustChange || answer === ctx.file ? answer : changeable(answer);

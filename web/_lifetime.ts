@@ -28,13 +28,18 @@ export class Lifetime {
    * from then on `completed` says whether the client really left.
    */
   follow(source: AbortSignal, completed: Promise<void> | undefined): void {
-    const abort = (): void => this.#abort(new DOMException("The client has left", "AbortError"));
+    const abort = (): void => this.disconnect();
     const onAbort = (): void => {
       if (!completed || !this.#isAnswered) abort();
     };
     completed?.catch(abort);
     if (source.aborted) onAbort();
     else source.addEventListener("abort", onAbort, { once: true });
+  }
+
+  /** Aborts the signal, as nothing more can be sent to the client. */
+  disconnect(): void {
+    this.#abort(new DOMException("The client has left", "AbortError"));
   }
 
   /** Whether an error only says that the signal was aborted. */

@@ -30,7 +30,8 @@ export function eventsResponse(
   }
   const open = lazy(async () => new (await loadEvents()).EventStream(ctx, source, keepAlive));
   const body = new ReadableStream<Uint8Array>({
-    pull: async (controller) => (await open()).pull(controller),
+    // Deno begins to read the body of a HEAD before it drops it.
+    pull: async (stream) => ctx.method === "HEAD" ? stream.close() : (await open()).pull(stream),
     cancel: async () => (await open()).cancel(),
   }, { highWaterMark: 0 });
   const headers = {

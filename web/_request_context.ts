@@ -176,6 +176,7 @@ export class RequestContext implements PartContext {
   get signal(): AbortSignal {
     if (this.#signal) return this.#signal;
     const source = mountOf(this.original)?.outer.signal ?? this.original.signal;
+    if (this.isSent) this.lifetime.answered();
     this.lifetime.follow(source, this.serverInfo?.completed);
     return this.#signal = this.lifetime.signal;
   }

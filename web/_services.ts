@@ -35,6 +35,8 @@ export interface PartContext extends RoutedContext {
   readonly matched: Route | undefined;
   /** Set if `dispatch` chose something in place of a route's handler. */
   readonly dispatched: object | undefined;
+  /** What is behind `ctx.signal`. */
+  readonly lifetime: { disconnect(): void };
   /** Whether a static file is the answer. */
   readonly isStatic: boolean;
   /** What `requestId` or the app has put into `ctx.data.requestId`, if that is text. */

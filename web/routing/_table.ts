@@ -45,6 +45,8 @@ export interface RoutedContext extends Context {
   readonly requestPath: RequestPath;
   /** What the server passed beside the request. */
   readonly serverInfo: unknown;
+  /** Of the app's services, what an app that is mounted in it needs. */
+  readonly services: { readonly streams: Set<() => void> };
   /** The request as the server gave it. */
   readonly original: Request;
   readonly body: RequestBody;

@@ -12,6 +12,8 @@ type Source = Parameters<Context["events"]>[0];
 
 /** Some servers and proxies hold the headers back until the body begins. */
 const FIRST_COMMENT_MS = 20;
+/** How long a stream that is being closed waits for a client that has fallen behind. */
+const CLOSING_MS = 1000;
 const COMMENT = ":\n\n";
 const encoder = new TextEncoder();
 
@@ -24,6 +26,9 @@ export class EventStream {
   #controller: ReadableStreamDefaultController<Uint8Array> | undefined;
   #forget: (() => void) | undefined;
   #cancelComment: (() => void) | undefined;
+  #cancelCutOff: (() => void) | undefined;
+  /** Whether the client has taken the last event, and waits for the next. */
+  #isWanted = false;
   #hasEnded = false;
 
   constructor(ctx: PartContext, source: Source, keepAlive: number) {
@@ -34,30 +39,48 @@ export class EventStream {
 
   /** Sends the next event, and comments for as long as that takes. */
   async pull(controller: ReadableStreamDefaultController<Uint8Array>): Promise<void> {
-    if (this.#hasEnded) return;
+    if (this.#hasEnded) {
+      this.#cancelCutOff?.();
+      return controller.close();
+    }
+    this.#isWanted = true;
     this.#commentAfter(this.#controller ? this.#keepAlive : FIRST_COMMENT_MS);
     this.#controller = controller;
-    this.#forget ??= endOnClose(this.#ctx, () => this.#close());
+    this.#forget ??= endOnClose(this.#ctx, () => this.#shutDown());
     const next = await this.#texts.next().catch((error) => this.#report(error));
     this.#cancelComment?.();
-    if (!next || next.done) this.#close();
-    else if (!this.#hasEnded) controller.enqueue(encoder.encode(next.value));
+    this.#isWanted = false;
+    if (this.#hasEnded) return;
+    if (next && !next.done) return controller.enqueue(encoder.encode(next.value));
+    controller.close();
+    this.#end();
   }
 
-  /** The client has left, or the stream is over. */
+  /** Nothing more goes to the client. */
   cancel(): void {
+    this.#cancelCutOff?.();
     if (this.#hasEnded) return;
+    this.#end();
+    // A stream that never began was replaced by another response, and the request goes on.
+    if (this.#controller) this.#ctx.lifetime.disconnect();
+  }
+
+  /** The server or the app is closing, which a client that reads nothing must not hold up. */
+  #shutDown(): void {
+    if (this.#hasEnded) return;
+    this.cancel();
+    if (this.#isWanted) return this.#controller?.close();
+    const cutOff = (): void => this.#controller?.error("An event stream's client was too slow");
+    this.#cancelCutOff = after(CLOSING_MS, cutOff, { keepAlive: false });
+  }
+
+  #end(): void {
     this.#hasEnded = true;
     this.#cancelComment?.();
     this.#forget?.();
     this.#aborter.abort();
     // This runs the generator's `finally` blocks, as soon as it is no longer waiting.
     this.#texts.return().catch((error) => this.#report(error));
-  }
-
-  #close(): void {
-    if (!this.#hasEnded) this.#controller?.close();
-    this.cancel();
   }
 
   #commentAfter(ms: number): void {

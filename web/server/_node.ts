@@ -130,6 +130,7 @@ function respondLater(response: Promise<Response>, res: http.ServerResponse): vo
 
 function write(response: Response, res: http.ServerResponse): void {
   if (response.status === 101) return;
+  if (res.req.readableFlowing !== null && !res.req.complete) discardRestOfBody(res);
   try {
     writeResponse(response, res);
   } catch (error) {
@@ -138,6 +139,27 @@ function write(response: Response, res: http.ServerResponse): void {
     if (res.headersSent) res.destroy();
     else res.writeHead(500, "Internal Server Error", []).end();
   }
+}
+
+/**
+ * Node discards a body that nobody touched, but stops reading the connection at one that was left
+ * halfway. The client could then neither finish its upload nor send another request.
+ */
+function discardRestOfBody(res: http.ServerResponse): void {
+  const { req } = res;
+  const { socket } = req;
+  const watch = (): void => {
+    const { bytesRead } = socket;
+    // After a success, the app may still be reading, only slowly.
+    after(res.statusCode >= 400 ? 50 : 1000, () => {
+      if (req.complete || socket.destroyed) return;
+      if (!req.isPaused() || socket.bytesRead !== bytesRead) return watch();
+      // A reader that comes back must not take what it has for the whole body.
+      req.on("error", () => {}).emit("error", new Error("The rest of the body was discarded"));
+      req.removeAllListeners("data").resume();
+    }, { keepAlive: false });
+  };
+  res.once("finish", watch);
 }
 
 function acceptOnNode(res: http.ServerResponse, socket: Socket, head: Uint8Array): Accept {

@@ -17,6 +17,8 @@ class LightResponse {
   readonly #status: number;
   #headers: Headers | Record<string, string>;
   #native: Response | undefined;
+  /** Its headers may hold one visitor's cookies by then, so it is used up like any other. */
+  #isSent = false;
 
   constructor(content: Content, status: number, init: ResponseInit | undefined) {
     this.#content = content;
@@ -41,7 +43,7 @@ class LightResponse {
   }
 
   get bodyUsed(): boolean {
-    return this.#native?.bodyUsed ?? false;
+    return this.#isSent || (this.#native?.bodyUsed ?? false);
   }
 
   get headers(): Headers {
@@ -51,6 +53,7 @@ class LightResponse {
   }
 
   clone(): Response {
+    if (this.#isSent) throw new TypeError("A response that was sent can't be cloned");
     const init = { status: this.#status, headers: this.headers };
     return new Response(this.#native ? this.#native.clone().body : this.#content, init);
   }
@@ -58,8 +61,17 @@ class LightResponse {
   /** Writes the whole response, unless its stream has been made. Gives whether it did. */
   [WRITE](target: ServerResponse): boolean {
     if (this.#native) return false;
-    const content = this.#content;
-    const lines = headerLines(this.#headers);
+    let content = this.#content;
+    this.#isSent = content !== null;
+    const headers = this.#headers;
+    const isUsers = headers instanceof Headers;
+    // After a wrong length, the client would misread the connection's next response.
+    if (isUsers && content !== null) headers.delete("content-length");
+    const lines = headerLines(headers);
+    // Node joins the headers to a text, and then would encode their bytes as UTF-8 too.
+    if (isUsers && typeof content === "string" && lines.some((text) => NOT_ASCII.test(text))) {
+      content = Buffer.from(content);
+    }
     const isSized = lines.some((name, at) => at % 2 === 0 && SIZING.includes(name));
     if (!isSized && this.#status !== 204 && this.#status !== 304) {
       lines.push("content-length", String(content === null ? 0 : Buffer.byteLength(content)));
@@ -92,6 +104,7 @@ class LightResponse {
   }
 }
 
+const NOT_ASCII = /[\x80-\xff]/;
 const SIZING = ["content-length", "transfer-encoding"];
 
 /** Builds a `LightResponse` where that will do, and leaves odd cases and their errors to Node. */
@@ -137,6 +150,8 @@ async function pump(
     if (!target.writableEnded) cancel();
     resume?.();
   });
+  // The stream may fail while a slow client keeps the loop below waiting.
+  reader.closed.catch(() => target.destroy());
   // Node holds the headers back for the first chunk, which a quiet stream may not have for long.
   const flush = setImmediate(() => target.flushHeaders());
   for (;;) {

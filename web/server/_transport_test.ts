@@ -79,6 +79,29 @@ testOnEachRuntime("requests and responses", SERVICE, async ({ url, port, runtime
     await noted(url, "left aborted");
     assert.doesNotMatch((await notesOf(url)).join(), /stayed aborted|failed/);
   });
+  await t.step("ctx.signal is not aborted if it is first read after the response", async () => {
+    await (await fetch(`${url}/signal-later`)).text();
+    await noted(url, "later false");
+  });
+  await t.step("a response that is sent twice is logged, and passes on no cookie", async () => {
+    assert.match(await headOf(port, "/kept?name=ada"), /^HTTP\/1.1 200[^]*visitor=ada/);
+    const second = await headOf(port, "/kept?name=bob");
+    assert.match(second, /^HTTP\/1.1 500/);
+    assert.doesNotMatch(second, /visitor=ada/);
+    assert.match((await notesOf(url)).join(), /GET \/kept .*was sent or read before/);
+  });
+  await t.step("a text has its true length, and its headers keep their bytes", async () => {
+    const response = await fetch(`${url}/headers`);
+    assert.deepEqual([await response.text(), response.headers.get("x-a")], ["北京", "é"]);
+  });
+  await t.step("a body that is left halfway doesn't block its connection", async () => {
+    const body = `100000\r\n${"x".repeat(1 << 20)}\r\n0\r\n\r\nGET / HTTP/1.1\r\nHost: a\r\n\r\n`;
+    for (const path of ["/limited", "/abandoned"]) {
+      using client = send(port, path, "Transfer-Encoding: chunked\r\n", { method: "POST", body });
+      // Deno tells the client to use a new connection instead.
+      await client.until(/^HTTP\/1.1 (413|200)[^]*(<title>Service|connection: close)/);
+    }
+  });
   await t.step("a request that offers HTTP/2 is served as it is", async () => {
     const offer = "Connection: Upgrade, HTTP2-Settings\r\nUpgrade: h2c\r\nHTTP2-Settings: AA\r\n";
     using client = send(port, "/echo", `${offer}Content-Length: 2\r\n`, {
@@ -123,6 +146,7 @@ testOnEachRuntime("WebSockets", SERVICE, async ({ url, port }, t) => {
     assert.deepEqual(await client.received(3), ["hello v2", "北京", new Uint8Array([2, 3]).buffer]);
     client.socket.close(4000, "done");
     await noted(url, "closed echo 4000 4");
+    await noted(url, "echo aborted");
   });
   await t.step("filters and sessions come first, and nothing replaces the 101", async () => {
     assert.match(await headOf(port, "/ws?deny=1", HANDSHAKE), /^HTTP\/1.1 401/);
@@ -199,6 +223,11 @@ testOnEachRuntime("event streams", SERVICE, async (server, t) => {
     assert.equal(text, "event: a data: x\nid: 1 2\ndata: b\ndata: id: 3\ndata: c\n\n");
     await noted(url, "An event stream failed: GET /events Error: generator");
   });
+  await t.step("a HEAD doesn't start the generator", async () => {
+    assert.equal((await fetch(`${url}/events-by-ctx`, { method: "HEAD" })).status, 200);
+    await sleep(50);
+    assert.doesNotMatch((await notesOf(url)).join(), /events began/);
+  });
   await t.step("the generator waits for a slow client", async () => {
     using client = send(port, "/flood");
     await client.until(/data: x/);
@@ -211,7 +240,12 @@ testOnEachRuntime("event streams", SERVICE, async (server, t) => {
     assert.ok(count < 500, `${count} events were made`);
   });
   await t.step("closing the server ends them, and WebSockets, at once", async () => {
-    const events = (await fetch(`${url}/events`)).text();
+    const events = (await fetch(`${url}/events-by-ctx`)).text();
+    // Only Node can drop the connection of one client that reads nothing.
+    using slow = send(port, server.runtime === "node" ? "/flood" : "/");
+    await slow.until(/ 200 /);
+    slow.socket.pause();
+    await sleep(200);
     const client = connect(`${url}/ws`);
     await client.opened;
     using deaf = send(port, "/ws", HANDSHAKE);
@@ -221,6 +255,7 @@ testOnEachRuntime("event streams", SERVICE, async (server, t) => {
     await events;
     // `closeTimeout` is 30 seconds, and this waits for 20.
     await eventually(() => server.output().includes("closed"));
+    assert.match(server.output(), /ctx.signal was aborted/);
   });
 });
 
@@ -274,6 +309,22 @@ for (const runtime of RUNTIMES) {
     },
   );
 }
+
+Deno.test("closing either app ends the event streams of a mounted one", async () => {
+  for (const closing of [0, 1]) {
+    const apps = [await createApp(), await createApp()];
+    apps[0].mount("/inner", apps[1]);
+    apps[1].get("/", (ctx) =>
+      ctx.events(async function* () {
+        yield { data: "first" };
+        yield { data: "second" };
+      }));
+    const reader = (await apps[0].fetch(new Request("http://localhost/inner"))).body.getReader();
+    await reader.read();
+    await apps[closing].close();
+    assert.equal((await reader.read()).done, true);
+  }
+});
 
 Deno.test("under Deno.serve, no upgrade stops the server, and app.close ends sockets", async () => {
   const logger = recordingLogger();

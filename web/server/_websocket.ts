@@ -102,6 +102,7 @@ function eventsFor({ ctx, hooks, protocol, maxMessage }: Accepted): SocketEvents
       raw = undefined;
       isOpen = false;
       forget?.();
+      ctx.lifetime.disconnect();
       const told: [number, string] = closedWith ?? [code, reason];
       afterOpen(() => hooks.close?.(socket, ...told));
     },

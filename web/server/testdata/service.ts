@@ -22,7 +22,14 @@ app.get("/staff/list", (ctx) => ctx.text("secret"));
 app.any("/echo", async (ctx) => ctx.text(`${ctx.method} ${await ctx.readText()}`));
 app.get("/deferred", (ctx) => {
   setTimeout(() => {
-    note("deferred", ctx.ip, ctx.secure, ctx.cookie("a"), ctx.url.search, ctx.request.headers.get("x-a"));
+    note(
+      "deferred",
+      ctx.ip,
+      ctx.secure,
+      ctx.cookie("a"),
+      ctx.url.search,
+      ctx.request.headers.get("x-a"),
+    );
   }, 20);
   return ctx.text("now");
 });
@@ -32,12 +39,17 @@ app.get("/changed", async (ctx) => {
   response.headers.set("x-real", `${response instanceof Response} ${response.ok} ${response.type}`);
   return ctx.query("read") ? new Response(`${await response.text()}!`, response) : response;
 });
-app.get("/quiet", () => new Response(new ReadableStream({ cancel: () => note("quiet cancelled") })));
+app.get(
+  "/quiet",
+  () => new Response(new ReadableStream({ cancel: () => note("quiet cancelled") })),
+);
 app.get("/broken", () =>
-  new Response(new ReadableStream({
-    start: (stream) => stream.enqueue(new Uint8Array(1)),
-    pull: (stream) => sleep(50).then(() => stream.error(new Error("broken"))),
-  })));
+  new Response(
+    new ReadableStream({
+      start: (stream) => stream.enqueue(new Uint8Array(1)),
+      pull: (stream) => sleep(50).then(() => stream.error(new Error("broken"))),
+    }),
+  ));
 app.get("/signal", async (ctx) => {
   const name = ctx.query("name");
   ctx.signal.addEventListener("abort", () => note(name, "aborted"));
@@ -45,6 +57,22 @@ app.get("/signal", async (ctx) => {
   if (name === "left") await aborted(ctx.signal);
   ctx.signal.throwIfAborted();
   return ctx.text("done");
+});
+app.get("/signal-later", (ctx) => {
+  setTimeout(() => note("later", ctx.signal.aborted), 50);
+  return ctx.text("now");
+});
+let kept;
+app.get("/kept", (ctx) => {
+  ctx.setCookie("visitor", ctx.query("name"));
+  return kept ??= ctx.text("kept");
+});
+app.get("/headers", (ctx) => ctx.text("北京", { headers: { "content-length": "2", "x-a": "é" } }));
+app.post("/limited", { maxBody: 1000 }, async (ctx) => ctx.text(await ctx.readText()));
+app.post("/abandoned", async (ctx) => {
+  const reader = ctx.request.body.getReader();
+  await reader.read();
+  return ctx.text("enough");
 });
 app.get("/panic", () => Promise.reject(new Error("panic")));
 
@@ -64,6 +92,7 @@ const hooks = (name) => ({
 app.get("/ws", async (ctx) => {
   if (ctx.query("deny")) return ctx.text("no", 401);
   await ctx.session.set("seen", true);
+  if (ctx.query("name") === "echo") aborted(ctx.signal).then(() => note("echo aborted"));
   const maxMessage = Number(ctx.query("max")) || undefined;
   const origin = "https://friend.example";
   return ctx.websocket(hooks(ctx.query("name")), { protocols: ["v2", "v1"], origin, maxMessage });
@@ -82,6 +111,13 @@ app.get("/events", (ctx) =>
       note("events ended", ctx.query("name"), signal.aborted);
     }
   }, { keepAlive: 100 }));
+app.get("/events-by-ctx", (ctx) =>
+  ctx.events(async function* () {
+    note("events began", ctx.method);
+    await aborted(ctx.signal);
+    console.log("the stream's ctx.signal was aborted");
+    yield { data: "too late" };
+  }));
 let flooded = 0;
 app.get("/flooded", (ctx) => ctx.json(flooded));
 app.get("/flood", (ctx) =>
