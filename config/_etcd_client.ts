@@ -1,6 +1,5 @@
 // The few calls that a config makes to one etcd member, each with a deadline.
 import { Buffer } from "node:buffer";
-import http2 from "node:http2";
 import { isIPv4 } from "node:net";
 import { rootCertificates } from "node:tls";
 import type { Etcd3, IKeyValue, IOptions, IRequestOp, IWatchResponse } from "etcd3";
@@ -29,15 +28,15 @@ export type Writes = ReadonlyMap<string, string | undefined>;
 
 type Library = typeof import("etcd3");
 
-/** gRPC makes this call for each connection, and Deno 2.5 answers "not implemented". */
+/** Before this release Deno's `node:http2` lacks what gRPC calls, or gRPC gets no answer over it. */
+const OLDEST_DENO = "2.7.14";
+
 function requireHttp2(): void {
-  try {
-    http2.getDefaultSettings?.();
-  } catch (cause) {
-    const message = "This runtime is too old for the etcd client, which needs more of " +
-      `node:http2: upgrade it (${messageOf(cause)})`;
-    throw new ConfigError("unavailable", message, { cause, source: "etcd" });
-  }
+  const version = (globalThis as { Deno?: { version: { deno: string } } }).Deno?.version.deno;
+  if (!version || version.localeCompare(OLDEST_DENO, "en", { numeric: true }) >= 0) return;
+  const message = `Deno ${version} is too old for the etcd client, which needs more of ` +
+    `node:http2: upgrade to ${OLDEST_DENO} or later`;
+  throw new ConfigError("unavailable", message, { source: "etcd" });
 }
 
 export async function loadLibrary(): Promise<Library> {
