@@ -26,6 +26,7 @@ testWith(["git"], "a Deno project links a clone", async () => {
   const { version } = JSON.parse(readFileSync(source.join("deno.json"), "utf8"));
   const imports = { "@waggle/kit": `jsr:@waggle/kit@^${version}` };
   writeFileSync(user.join("deno.json"), JSON.stringify({ links: [source.path], imports }));
-  const args = ["run", "--check", "--allow-net=127.0.0.1", "service.ts"];
+  // getting_started_test.ts checks the types of such a project.
+  const args = ["run", "--allow-net=127.0.0.1", "service.ts"];
   assert.match(await user.run(Deno.execPath(), ...args), SERVICE_OUTPUT);
 });

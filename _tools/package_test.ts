@@ -2,12 +2,13 @@
 import assert from "node:assert/strict";
 import { cpSync, readFileSync, realpathSync } from "node:fs";
 import { join } from "node:path";
-import { run } from "./programs.ts";
+import { missing, OLDEST_DENO, run } from "./programs.ts";
 import { startEtcd, startRedis } from "./servers.ts";
 import { clone, NPM_INSTALL, npmProject, SERVICE_OUTPUT, tsc } from "./testdata/projects.ts";
 import { testWith } from "./testing.ts";
 
 const root = join(import.meta.dirname, "..");
+const SUITE_OUTPUT = /^[1-9]\d checks passed/m;
 
 testWith(["git", "npm", "node", "bun", "redis-server", "etcd"], "the npm tarball", async (t) => {
   using source = await clone();
@@ -36,15 +37,27 @@ testWith(["git", "npm", "node", "bun", "redis-server", "etcd"], "the npm tarball
 
   await using redis = await startRedis();
   await using etcd = await startEtcd();
+
+  // Without that Deno this step is skipped, unless skipping is forbidden, as it is in CI.
+  const reason = missing(["deno-oldest"]);
+  await t.step({
+    name: `passes the conformance suite on Deno ${OLDEST_DENO}${reason ? ` (${reason})` : ""}`,
+    ignore: reason !== undefined && Deno.env.get("REQUIRE_SERVERS") !== "1",
+    async fn() {
+      // Each release of Deno empties the caches that another has written.
+      const options = { cwd: user.path, env: { DENO_DIR: user.join("deno-cache") } };
+      const oldest = (...args) => run("deno-oldest", args, options);
+      assert.equal((await oldest("--version")).split(" ")[1], OLDEST_DENO);
+      assert.match(await oldest("run", "-A", "suite.js", redis.url, etcd.url), SUITE_OUTPUT);
+    },
+  });
+
   for (const runtime of ["node", "bun"]) {
     await t.step(`runs a service on ${runtime}`, async () => {
       assert.match(await user.run(runtime, "service.js"), SERVICE_OUTPUT);
     });
     await t.step(`passes the conformance suite on ${runtime}`, async () => {
-      assert.match(
-        await user.run(runtime, "suite.js", redis.url, etcd.url),
-        /^[1-9]\d checks passed/m,
-      );
+      assert.match(await user.run(runtime, "suite.js", redis.url, etcd.url), SUITE_OUTPUT);
     });
     await t.step(`displays the same text as Deno on ${runtime}`, async () => {
       const script = user.join("samples.mjs");

@@ -3,6 +3,10 @@ import { existsSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import process from "node:process";
 import { setTimeout as delay } from "node:timers/promises";
+import manifest from "../package.json" with { type: "json" };
+
+/** The oldest Deno that Waggle runs on. `.ci/run` puts it on PATH as `deno-oldest`. */
+export const OLDEST_DENO = manifest.engines.deno.replace(">=", "");
 
 const INSTALL = {
   "redis-server": "apt-get install redis-server",
@@ -16,6 +20,7 @@ const INSTALL = {
   node: "apt-get install nodejs",
   npm: "apt-get install npm",
   bun: "npm install -g bun",
+  "deno-oldest": `run .ci/run, or put Deno ${OLDEST_DENO} on PATH under that name`,
 };
 
 export type Program = keyof typeof INSTALL;

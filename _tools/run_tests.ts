@@ -14,6 +14,7 @@ const SLOW = [
   "task/_deno_cron_test.ts", // Waits for the next full minute.
   "_tools/package_clone_test.ts",
   "_tools/package_test.ts",
+  "_tools/getting_started_test.ts",
   "_tools/docs_test.ts",
   "task/coordinator_test.ts",
   "task/_recovery_test.ts",

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { Buffer } from "node:buffer";
 import { mkdirSync, readFileSync, renameSync, symlinkSync, writeFileSync } from "node:fs";
 import {
   argsSource,
@@ -25,14 +26,15 @@ export async function everyFormat() {
   for (const [extension, text] of Object.entries(FILES)) {
     for (const encoding of ["utf8", "utf16le"]) {
       const path = `${scratch()}/app.${extension}`;
-      writeFileSync(path, `\ufeff${text}`, encoding);
+      writeFileSync(path, Buffer.from(`\ufeff${text}`, encoding));
       const config = await loadConfig(path, { env: { HOST: "main" } });
       assert.equal(config.int("db::port"), 5432);
       assert.equal(config.bigint("db.id"), 9007199254740993n);
       assert.equal(config.string("db.host"), "main");
       await config.set("db.port", 6543);
       await config.save();
-      assert.equal(readFileSync(path, encoding), `\ufeff${text.replace("5432", "6543")}`);
+      const expected = Buffer.from(`\ufeff${text.replace("5432", "6543")}`, encoding);
+      assert.equal(readFileSync(path).toString("hex"), expected.toString("hex"));
       await config.delete("db.id");
       await config.save();
       const saved = await loadConfig(path, { env: {} });
@@ -101,6 +103,10 @@ export async function layeredSources() {
 
 export async function etcd({ etcdUrl }) {
   const options = { endpoints: [etcdUrl], prefix: `/${crypto.randomUUID()}/` };
+  if (globalThis.Deno?.version.deno.localeCompare("2.7.14", "en", { numeric: true }) < 0) {
+    const refusal = { code: "unavailable", message: /too old for the etcd client.*2\.7\.14/ };
+    return await assert.rejects(loadConfig(etcdSource(options)), refusal);
+  }
   const writer = await loadConfig(etcdSource(options));
   const reader = await loadConfig(etcdSource(options));
   await writer.set("db.pool", 7);

@@ -2,22 +2,25 @@ import assert from "node:assert/strict";
 import { freePort, start } from "../../_tools/programs.ts";
 import { tempDir } from "../../_tools/testing.ts";
 
-Deno.test("the Deploy example runs under deno serve, and keeps its state in KV", async () => {
+Deno.test("the Deploy example serves, and keeps its state in KV", async () => {
   using data = tempDir();
   const reports = [];
   for (const visit of [1, 2]) {
     const port = await freePort();
+    const env = {
+      DENO_SERVE_ADDRESS: `tcp:127.0.0.1:${port}`,
+      DENO_KV_DEFAULT_PATH: data.join("kv.sqlite"),
+    };
     await using server = start(
       Deno.execPath(),
       [
-        "serve",
-        "--host=127.0.0.1",
-        `--port=${port}`,
+        "run",
+        "--allow-net",
         `--allow-read=${data.path}`,
         `--allow-write=${data.path}`,
         "main.ts",
       ],
-      { cwd: import.meta.dirname, env: { DENO_KV_DEFAULT_PATH: data.join("kv.sqlite") } },
+      { cwd: import.meta.dirname, env },
     );
     await server.waitFor(/Listening on/);
     const get = (path) => fetch(`http://127.0.0.1:${port}${path}`);

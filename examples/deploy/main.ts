@@ -1,5 +1,5 @@
 // A handler in the shape that Deno Deploy runs: no port, no files, state in Deno KV, and tasks on
-// Deno.cron. Locally: deno serve --host 127.0.0.1 examples/deploy/main.ts
+// Deno.cron. Locally: deno run --allow-net examples/deploy/main.ts
 import { DenoKvCache, singleflight } from "@waggle/kit/cache";
 import { Scheduler, Task } from "@waggle/kit/task";
 import { createApp } from "@waggle/kit/web";
@@ -36,4 +36,4 @@ app.get(
 app.get("/reports/:name", async (ctx) => ctx.json(await reports.get(ctx.params.name)));
 app.get("/tasks", (ctx) => ctx.json(scheduler.status()));
 
-export default app;
+Deno.serve(app.fetch);
