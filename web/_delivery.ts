@@ -24,7 +24,7 @@ export function deliver(ctx: RequestContext, answer: Response): Awaitable<Respon
   const isOurs = answer === ctx.built;
   if (isOurs && ctx.usedHeaders === undefined && !ctx.needsLength) return answer;
   if (answer.status === 101) return switchProtocols(ctx, answer);
-  if (answer.bodyUsed) {
+  if (!isOurs && answer !== ctx.file && answer.bodyUsed) {
     throw invalidArgument("The response was sent or read before. Make a new one, or use clone()");
   }
 
