@@ -32,8 +32,10 @@ Deno.test("the examples in the docs", async (t) => {
   using dir = tempDir(Object.fromEntries(examples.map(({ file, code }) => [file, code])));
   const options = ["--quiet", "--config", join(root, "deno.json")];
 
-  await t.step("type-check", async () => {
-    await run(Deno.execPath(), ["check", ...options, ...examples.map((e) => dir.join(e.file))]);
+  // The tests of what types must infer ride along, as each run of the checker reads all the source.
+  await t.step("type-check, with the tests of types", async () => {
+    const paths = [join(root, "web/testdata/types.ts"), ...examples.map((e) => dir.join(e.file))];
+    await run(Deno.execPath(), ["check", ...options, ...paths]);
   });
 
   for (const { file } of examples.filter(({ mark }) => mark !== "no-run")) {

@@ -4,15 +4,16 @@ import { cpSync, readFileSync, realpathSync } from "node:fs";
 import { join } from "node:path";
 import { missing, OLDEST_DENO, run } from "./programs.ts";
 import { startEtcd, startRedis } from "./servers.ts";
-import { clone, NPM_INSTALL, npmProject, SERVICE_OUTPUT, tsc } from "./testdata/projects.ts";
-import { testWith } from "./testing.ts";
+import { NPM_INSTALL, npmProject, SERVICE_OUTPUT, tsc } from "./testdata/projects.ts";
+import { tempDir, testWith } from "./testing.ts";
 
 const root = join(import.meta.dirname, "..");
 const SUITE_OUTPUT = /^[1-9]\d checks passed/m;
 
 testWith(["git", "npm", "node", "bun", "redis-server", "etcd"], "the npm tarball", async (t) => {
-  using source = await clone();
-  const built = await run(Deno.execPath(), ["task", "build"], { cwd: source.path });
+  // getting_started_test.ts builds in a fresh clone. Here the type checker's cache can be used.
+  using output = tempDir();
+  const built = await run(Deno.execPath(), ["task", "build", output.path], { cwd: root });
   const [tarball] = built.match(/^.*\.tgz$/m);
   using user = npmProject();
   await user.run("npm", ...NPM_INSTALL, tarball, "typescript@5.9", "@types/node@20", "zod@4");

@@ -6,7 +6,7 @@ import { installedProject } from "../_tools/installed.ts";
 import { missing, run, start, which } from "../_tools/programs.ts";
 import { median, ratio, row } from "./_measure.ts";
 
-const ROUNDS = Number(Deno.env.get("ROUNDS") ?? 5);
+const ROUNDS = Number(Deno.env.get("ROUNDS") ?? 7);
 const PEERS = [
   ...["hono@4", "@hono/node-server", "@hono/standard-validator", "hono-sessions", "eta@4"],
   ...["lru-cache@11", "zod@4", "fastify@5", "elysia@1"],

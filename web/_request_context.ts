@@ -66,6 +66,8 @@ export class RequestContext implements PartContext {
   matched: Route | undefined = undefined;
   /** What `dispatch` chose in place of a route's handler. */
   dispatched: Action | undefined = undefined;
+  /** The index in the pipeline. */
+  nextStep = 0;
   canDispatch = true;
   handlerRan = false;
   /** Whether the last step of the pipeline has run. */

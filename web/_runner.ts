@@ -130,35 +130,54 @@ function wrap(
 
 /** Holds a wait to the request's time limit, if it has one. */
 function inTime(pending: Promise<unknown>, ctx: RequestContext, depth: number): Promise<unknown> {
-  return ctx.usedLifetime?.within(pending, depth, (error) => logFailure(ctx, error)) ?? pending;
+  return ctx.usedLifetime?.within(pending, depth, lateLogger(ctx)) ?? pending;
+}
+
+function lateLogger(ctx: RequestContext): (error: unknown) => void {
+  return (error) => logFailure(ctx, error);
 }
 
 /** Runs the steps from `index` on. The pipeline is passed along, as a filter may be added midway. */
 function runSteps(ctx: RequestContext, pipeline: Pipeline, index: number): Awaitable<Response> {
-  const { steps } = pipeline;
+  ctx.nextStep = index;
   try {
-    while (index < steps.length) {
-      const pending = steps[index++](ctx);
-      if (pending) return resumeAfter(pending, ctx, pipeline, index);
-    }
+    const pending = advance(ctx, pipeline);
+    if (pending) return resumeAfter(pending, ctx, pipeline);
   } catch (error) {
-    return recover(error, ctx, pipeline, index);
+    return recover(error, ctx, pipeline, ctx.nextStep);
   }
-  ctx.finished = true;
-  return responseOrFailure(ctx, "A filter took it away");
+  return conclude(ctx);
 }
 
-function resumeAfter(
-  pending: Promise<unknown>,
+/** Runs steps until one has to be waited for, and gives its promise. */
+function advance(ctx: RequestContext, { steps }: Pipeline): Promise<unknown> | undefined {
+  while (ctx.nextStep < steps.length) {
+    const pending = steps[ctx.nextStep++](ctx);
+    if (pending) return pending;
+  }
+}
+
+/** All further waits share this function's one promise. */
+async function resumeAfter(
+  pending: Promise<unknown> | undefined,
   ctx: RequestContext,
   pipeline: Pipeline,
-  index: number,
 ): Promise<Response> {
-  return inTime(pending, ctx, Infinity).then((result) => {
-    // On Deno, `Response` is a getter, which the first test saves calling.
-    if (result !== undefined && result instanceof Response) ctx.response = result;
-    return runSteps(ctx, pipeline, index);
-  }, (error) => recover(error, ctx, pipeline, index));
+  try {
+    for (; pending; pending = advance(ctx, pipeline)) {
+      const result = await inTime(pending, ctx, Infinity);
+      // On Deno, `Response` is a getter, which the first test saves calling.
+      if (result !== undefined && result instanceof Response) ctx.response = result;
+    }
+  } catch (error) {
+    return recover(error, ctx, pipeline, ctx.nextStep);
+  }
+  return conclude(ctx);
+}
+
+function conclude(ctx: RequestContext): Awaitable<Response> {
+  ctx.finished = true;
+  return responseOrFailure(ctx, "A filter took it away");
 }
 
 /** After an error, only the `finishRouter` filters are left to run. */
