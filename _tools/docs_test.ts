@@ -34,7 +34,8 @@ Deno.test("the examples in the docs", async (t) => {
 
   // The tests of what types must infer ride along, as each run of the checker reads all the source.
   await t.step("type-check, with the tests of types", async () => {
-    const paths = [join(root, "web/testdata/types.ts"), ...examples.map((e) => dir.join(e.file))];
+    const tests = ["cache", "web"].map((area) => join(root, area, "testdata/types.ts"));
+    const paths = [...tests, ...examples.map((e) => dir.join(e.file))];
     await run(Deno.execPath(), ["check", ...options, ...paths]);
   });
 

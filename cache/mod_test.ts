@@ -4,11 +4,6 @@ import { run } from "../_tools/programs.ts";
 
 const pathOf = (name) => fileURLToPath(new URL(name, import.meta.url));
 
-Deno.test("stacks keep their types, and real clients are accepted", async () => {
-  const output = await run(Deno.execPath(), ["check", "--quiet", pathOf("testdata/types.ts")]);
-  assert.equal(output, "");
-});
-
 Deno.test("memory and the patterns need no permission, and let the process exit", async () => {
   const output = await run(Deno.execPath(), ["run", "--no-prompt", pathOf("testdata/exits.ts")]);
   assert.equal(output, "loaded\n");
