@@ -1,7 +1,6 @@
 // Checks what callers pass, so that the code behind the public methods can trust it.
 import { type Duration, DURATION_HINT, toMilliseconds } from "../_internal/duration.ts";
 import { quote } from "../_internal/logger.ts";
-import type { CacheCallOptions } from "./cache.ts";
 import { CacheError } from "./error.ts";
 
 /** Beyond this (some 30,000 years) a deadline stops being an exact number. */
@@ -77,15 +76,6 @@ export function closedError(): CacheError {
 
 export function isTimeout(error: unknown): error is CacheError {
   return error instanceof CacheError && error.code === "timeout";
-}
-
-/** Throws unless a call with these options may start. */
-export function checkCall(store: { closed: boolean }, options: CacheCallOptions | undefined): void {
-  if (store.closed) throw closedError();
-  if (options === undefined) return;
-  // `set(key, value, 60_000)` must not quietly keep the value for ever.
-  if (typeof options !== "object") throw invalid("options", "an object such as { ttl }", options);
-  options?.signal?.throwIfAborted();
 }
 
 /** A checked copy of the `tags` option, or `undefined` if it names none. */

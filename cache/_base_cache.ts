@@ -1,12 +1,19 @@
 // The public methods of every store and pattern, and how a pattern joins the cache beneath it.
 import { andThen, type Awaitable } from "../_internal/awaitable.ts";
 import { untilAborted } from "../_internal/timers.ts";
-import { checkCall, checkString, checkStrings, invalid, positiveMs, tagsOf } from "./_arguments.ts";
+import {
+  checkString,
+  checkStrings,
+  closedError,
+  invalid,
+  positiveMs,
+  tagsOf,
+} from "./_arguments.ts";
 import { liveValue } from "./_driver.ts";
 import { ForeignDriver } from "./_foreign_driver.ts";
 import { ChangeOrder, Leases } from "./_order.ts";
 import { bareStack, type Stack, Store } from "./_stack.ts";
-import { type Note, noteOf } from "./_wrappers.ts";
+import { noteOf } from "./_wrappers.ts";
 import { increment, remove, set } from "./_writes.ts";
 import type { Cache, CacheCallOptions, CacheCounterOptions, CacheSetOptions } from "./cache.ts";
 import { CacheError } from "./error.ts";
@@ -45,22 +52,26 @@ export class BaseCache<V> implements Cache<V> {
   /** The value of `key`. `undefined` is the only miss. */
   get(key: string, options?: CacheCallOptions): Promise<V | undefined> {
     const core = coreOf<V>(this);
-    const { loader, store } = core.stack;
-    if (options === undefined && canHit(core)) {
-      // A key that is no string is never a hit, so it still meets the check in `read`.
-      const hit = store.hit(key);
-      if (hit !== undefined) {
-        if (loader) loader.stats.hits++;
-        return hit;
-      }
+    // A key that is no string is never a hit, so it still meets the check in `begin`.
+    const answer = options === undefined ? hit(core, key) : undefined;
+    if (answer !== undefined) return answer;
+    // Not `async`, which would wrap each answer in one more promise.
+    try {
+      const stack = begin(core, "get", key, options);
+      const { loader, store, opens } = stack;
+      const value = loader
+        ? loader.get(stack, key, options)
+        : andThen(store.read(key, opens, options), liveValue);
+      return Promise.resolve(options?.signal ? abortable(value, options) : value);
+    } catch (error) {
+      return Promise.reject(error);
     }
-    return read(core, key, options);
   }
 
   /** The values of `keys`, in the same order. */
   async getMany(keys: readonly string[], options?: CacheCallOptions): Promise<(V | undefined)[]> {
     checkStrings("keys", keys);
-    const stack = begin(current(coreOf<V>(this), "getMany", "set"), options, keys[0] ?? "");
+    const stack = begin(coreOf<V>(this), "getMany", keys[0] ?? "", options);
     if (keys.length === 0) return [];
     const { loader, store, opens } = stack;
     if (loader) return await abortable(loader.getMany(stack, [...keys], options), options);
@@ -71,11 +82,7 @@ export class BaseCache<V> implements Cache<V> {
   /** Stores `value`. Gives `false` if `onlyIf` prevented that. */
   set(key: string, value: V, options?: CacheSetOptions): Promise<boolean> {
     try {
-      checkString("A key", key);
-      const whole = current(coreOf<V>(this), "set", "delete");
-      checkCall(whole.store, options);
-      const note = noteOf(options, whole.store.leases, key, value);
-      const stack = note ? partsFor(whole, note) : whole;
+      const stack = begin(coreOf<V>(this), "set", key, options, value);
       const ttl = options?.ttl === undefined ? undefined : positiveMs("ttl", options.ttl);
       const onlyIf = options?.onlyIf;
       if (onlyIf !== undefined && onlyIf !== "absent" && onlyIf !== "present") {
@@ -84,7 +91,7 @@ export class BaseCache<V> implements Cache<V> {
       if (value === undefined) {
         throw new CacheError("unstorable", "Can't store undefined, which means a miss; use null");
       }
-      const request = { ttl, onlyIf, tags: tagsOf(options), signal: options?.signal, note };
+      const request = { ttl, onlyIf, tags: tagsOf(options), signal: options?.signal };
       const written = set(stack, key, value, request);
       return written === true ? WRITTEN : Promise.resolve(abortable(written, options));
     } catch (error) {
@@ -94,13 +101,13 @@ export class BaseCache<V> implements Cache<V> {
 
   /** Whether `key` has a value. */
   async has(key: string, options?: CacheCallOptions): Promise<boolean> {
-    const { store, opens } = stackFor<V>(this, "has", key, options);
+    const { store, opens } = begin(coreOf<V>(this), "has", key, options);
     return await abortable(store.has(key, opens), options);
   }
 
   /** Removes `key`, and says whether it had a value. */
   async delete(key: string, options?: CacheCallOptions): Promise<boolean> {
-    return await abortable(remove(stackFor<V>(this, "delete", key, options), key), options);
+    return await abortable(remove(begin(coreOf<V>(this), "delete", key, options), key), options);
   }
 
   /** Atomically adds the integer `by` to a counter that starts at 0, and gives the sum. */
@@ -115,8 +122,7 @@ export class BaseCache<V> implements Cache<V> {
 
   /** Removes every entry of this cache, and nothing else that shares its backend. */
   async clear(options?: CacheCallOptions): Promise<void> {
-    const { store } = current(coreOf(this), "clear");
-    checkCall(store, options);
+    const { store } = begin(coreOf(this), "clear", "", options);
     await abortable(store.clear(), options);
   }
 
@@ -131,25 +137,6 @@ export class BaseCache<V> implements Cache<V> {
   }
 }
 
-/** Not `async`, which would wrap each answer in one more promise. */
-function read<V>(
-  core: Core<V>,
-  key: string,
-  options: CacheCallOptions | undefined,
-): Promise<V | undefined> {
-  try {
-    checkString("A key", key);
-    const stack = begin(current(core, "get", "set"), options, key);
-    const { loader, store, opens } = stack;
-    const value = loader
-      ? loader.get(stack, key, options)
-      : andThen(store.read(key, opens, options), liveValue);
-    return Promise.resolve(options?.signal ? abortable(value, options) : value);
-  } catch (error) {
-    return Promise.reject(error);
-  }
-}
-
 async function count<V>(
   cache: Cache<V>,
   method: "increment" | "decrement",
@@ -157,7 +144,7 @@ async function count<V>(
   by: number,
   options?: CacheCounterOptions,
 ): Promise<number> {
-  const stack = stackFor(cache, method, key, options);
+  const stack = begin(coreOf(cache), method, key, options);
   if (!Number.isSafeInteger(by)) throw invalid("by", "a safe integer", by);
   const ttl = positiveMs("ttl", options?.ttl);
   // Adding 0 turns -0 into 0.
@@ -165,27 +152,31 @@ async function count<V>(
   return await abortable(increment(stack, key, change, ttl), options);
 }
 
-function stackFor<V>(
-  cache: Cache<V>,
+/**
+ * Checks what all calls have in common, and gives the stack that this one runs. A call from a
+ * pattern above a wrapper runs only the parts that are meant for it.
+ */
+function begin<V>(
+  core: Core<V>,
   method: Method,
   key: string,
   options: CacheCallOptions | undefined,
+  value?: V,
 ): Stack<V> {
-  checkString("A key", key);
-  return begin(current(coreOf(cache), method), options, key);
-}
+  if (typeof key !== "string") throw invalid("A key", "a string", key);
+  const stack = current(core, method);
+  const { store } = stack;
+  if (store.closed) throw closedError();
+  // `set(key, value, 60_000)` must not quietly keep the value for ever.
+  if (options !== undefined && typeof options !== "object") {
+    throw invalid("options", "an object such as { ttl }", options);
+  }
+  options?.signal?.throwIfAborted();
 
-/** Checks what all calls have in common, and gives the stack that this one runs. */
-function begin<V>(stack: Stack<V>, options: CacheCallOptions | undefined, key: string): Stack<V> {
-  checkCall(stack.store, options);
-  const note = noteOf(options, stack.store.leases, key);
-  return note ? partsFor(stack, note) : stack;
-}
-
-/** Leaves out the parts that are not for a call from a pattern above a wrapper. */
-function partsFor<V>(stack: Stack<V>, note: Note): Stack<V> {
-  note.leases.follow(stack.store.leases);
-  return note.bare ? bareStack(stack.store) : { ...stack, opens: false };
+  const note = noteOf(options, store.leases, key, value);
+  if (!note) return stack;
+  note.leases.follow(store.leases);
+  return { ...note.bare ? bareStack(store) : stack, opens: false, note };
 }
 
 function abortable<T>(work: Awaitable<T>, options: CacheCallOptions | undefined): Awaitable<T> {
@@ -218,24 +209,35 @@ export function storeOf<V>(cache: Cache<V>): Store<V> {
   return coreOf(cache).stack.store;
 }
 
-/** Whether `core.stack` may answer a `get` from memory. As `current`, at a fraction of its cost. */
-function canHit<V>(core: Core<V>): boolean {
+/** The answer to a plain `get`, if memory has it and no change to the key is under way. */
+function hit<V>(core: Core<V>, key: string): Promise<V | undefined> | undefined {
+  // As `current`, at a fraction of its cost.
   for (let below = core.joined; below !== undefined; below = below.core.joined) {
-    if (below.cache.get !== get || below.core.stack !== below.stack) return false;
+    if (below.cache.get !== get || below.core.stack !== below.stack) return undefined;
   }
-  return true;
+  const { loader, store: { closed, driver, order: { turns } } } = core.stack;
+  if (closed || (turns.isBusy && turns.has(key))) return undefined;
+  const answer = driver.hit?.(key);
+  if (answer !== undefined && loader) loader.stats.hits++;
+  return answer;
 }
 
 /**
- * The stack for a call that would use these methods of the caches beneath. Once the user has
- * replaced one of them, as a test's spy does, the pattern calls that cache's methods from then on.
+ * The stack for a call of `method`. Once the user has replaced a method that the call would use on a
+ * cache beneath, as a test's spy does, the pattern calls that cache's methods from then on.
  */
-function current<V>(core: Core<V>, method: Method, other: Method = method): Stack<V> {
+function current<V>(core: Core<V>, method: Method): Stack<V> {
   const { joined } = core;
   if (joined === undefined) return core.stack;
   const { cache, add } = joined;
+  // A read may store what it loaded, and a write may delete.
+  const other = method === "get" || method === "getMany"
+    ? "set"
+    : method === "set"
+    ? "delete"
+    : method;
   const isOurs = cache[method] === OURS[method] && cache[other] === OURS[other];
-  const below = isOurs ? current(joined.core, method, other) : foreignStack(cache);
+  const below = isOurs ? current(joined.core, method) : foreignStack(cache);
   if (below === joined.stack) return core.stack;
   const stats = core.stack.loader?.stats;
   const part = add(below);
@@ -286,9 +288,8 @@ export function withPattern<V, Result extends Cache<V>>(
   }
   if (core.stack.tagged || typeof cache.deleteByTag === "function") {
     const deleteByTag = async (tag: string, options?: CacheCallOptions): Promise<void> => {
-      const { store, tagged } = current(core, "delete");
       checkString("A tag", tag);
-      checkCall(store, options);
+      const { store, tagged } = begin(core, "delete", "", options);
       if (tagged) return await untilAborted(store.tags.delete(tag), options?.signal);
       await cache.deleteByTag?.(tag, options);
     };

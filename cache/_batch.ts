@@ -2,7 +2,7 @@
 import { builtin } from "../_internal/runtime.ts";
 import { invalid } from "./_arguments.ts";
 import type { Limiter, Waiter } from "./_limiter.ts";
-import { callLoader, controllerFor, type LoaderCall } from "./_nesting.ts";
+import { callLoader, type LoaderCall } from "./_nesting.ts";
 import { CacheError } from "./error.ts";
 import type { LoadingOptions, LoadingStats } from "./pattern_types.ts";
 
@@ -15,18 +15,25 @@ export const ALONE: unique symbol = Symbol("alone");
 export interface Member extends LoaderCall {
   readonly key: string;
   readonly isAborted: boolean;
-  /** A loader that has a place under the same `concurrency` waits for it, so it must not queue. */
-  readonly isUrgent: boolean;
   /** Called just before `loadMany` is. */
   begin(): void;
 }
 
+/** The open batches of one loading pattern. */
 export class Batches<V> {
   readonly #open = new Map<LoadMany<V>, Batch<V>>();
+  readonly #limiter: Limiter | undefined;
+  readonly #owner: { readonly stats: LoadingStats };
+
+  constructor(limiter: Limiter | undefined, owner: { readonly stats: LoadingStats }) {
+    this.#limiter = limiter;
+    this.#owner = owner;
+  }
 
   /** The batch of this tick. It does not start before the caller has called `add` or `skip`. */
-  join(loadMany: LoadMany<V>, limiter: Limiter | undefined, stats: LoadingStats): Batch<V> {
-    const batch = this.#open.get(loadMany) ?? this.#begin(new Batch(loadMany, limiter, stats));
+  join(loadMany: LoadMany<V>): Batch<V> {
+    const batch = this.#open.get(loadMany) ??
+      this.#begin(new Batch(loadMany, this.#limiter, this.#owner.stats));
     batch.expect();
     return batch;
   }
@@ -50,7 +57,7 @@ export class Batch<V> implements LoaderCall {
   readonly limiter: Limiter | undefined;
   readonly #stats: LoadingStats;
   readonly #members = new Map<string, Member[]>();
-  readonly #controller = controllerFor(this);
+  readonly #controller = new AbortController();
   readonly #values: Promise<Map<string, V | undefined> | typeof ALONE>;
   isLoading = false;
   #start!: () => void;
@@ -60,6 +67,7 @@ export class Batch<V> implements LoaderCall {
   /** Members that were not aborted. */
   #size = 0;
   #prefersLoad = true;
+  #isUrgent = false;
 
   constructor(loadMany: LoadMany<V>, limiter: Limiter | undefined, stats: LoadingStats) {
     this.loadMany = loadMany;
@@ -103,6 +111,7 @@ export class Batch<V> implements LoaderCall {
 
   /** Starts the call even if `concurrency` is used up. */
   admit(): void {
+    this.#isUrgent = true;
     this.#waiter?.admit();
   }
 
@@ -118,7 +127,7 @@ export class Batch<V> implements LoaderCall {
       holdsPlace = this.isLoading = false;
     };
     try {
-      if ([...this.#members.values()].flat().some(({ isUrgent }) => isUrgent)) this.admit();
+      if (this.#isUrgent) this.admit();
       await this.#waiter?.admitted;
       signal.addEventListener("abort", leave);
       const members = [...this.#members.values()].flat().filter(({ isAborted }) => !isAborted);

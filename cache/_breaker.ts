@@ -1,6 +1,11 @@
+// When to stop asking something that fails: a backend that has timed out, or a key's source.
 import { after } from "../_internal/timers.ts";
+import type { Marks } from "./_driver.ts";
 
 const PROBE_EVERY_MS = 250;
+const FIRST_BACKOFF_MS = 500;
+const LONGEST_BACKOFF_MS = 15_000;
+const MAX_BACKOFFS = 10_000;
 
 /** A circuit breaker: knows the servers that timed out, and probes each until it answers again. */
 export class Breaker {
@@ -34,5 +39,33 @@ export class Breaker {
   close(): void {
     this.#closed = true;
     for (const cancel of this.#silent.values()) cancel();
+  }
+}
+
+/** Spaces out the attempts to refresh a stale entry while its source fails. */
+export class Backoff {
+  /** By key, the failed attempts to refresh the entry whose TTL ended at `freshUntil`. */
+  readonly #failed = new Map<string, Marks & { failures: number; until: number }>();
+
+  isPausing(key: string, { freshUntil }: Marks): boolean {
+    const last = this.#failed.get(key);
+    return last !== undefined && last.freshUntil === freshUntil && Date.now() < last.until;
+  }
+
+  /** One failure may be chance, and is retried at once. From the second, the pauses double. */
+  failed(key: string, stale: Marks): void {
+    if (this.isPausing(key, stale)) return;
+    const { freshUntil } = stale;
+    const last = this.#failed.get(key);
+    const failures = last && last.freshUntil === freshUntil ? last.failures + 1 : 1;
+    const pause = failures < 2
+      ? 0
+      : Math.min(FIRST_BACKOFF_MS * 2 ** (failures - 2), LONGEST_BACKOFF_MS);
+    if (!last && this.#failed.size >= MAX_BACKOFFS) this.#failed.clear();
+    this.#failed.set(key, { freshUntil, failures, until: Date.now() + pause });
+  }
+
+  succeeded(key: string): void {
+    this.#failed.delete(key);
   }
 }

@@ -3,14 +3,19 @@
 // Worth is judged by S3-FIFO (Yang et al., SOSP 2023). A new key waits in a small queue and reaches
 // the main one only if it is read, so a scan of keys that are used once can't flush the popular ones.
 import { Heap, type HeapItem } from "../_internal/heap.ts";
+import { after } from "../_internal/timers.ts";
 
 const SMALL_SHARE = 0.1;
 const MAX_USES = 3;
+const SWEEP_EVERY_MS = 1000;
+/** Bounds how long one sweep holds up the event loop. */
+const SWEEP_BATCH = 20_000;
 
 /** The bookkeeping that the policy keeps on each item. */
 export interface Queued<T extends Queued<T>> {
-  /** From `fingerprintOf`. */
-  readonly fingerprint: number;
+  readonly key: string;
+  /** A hash of the key that is above zero, and small enough to be stored unboxed. */
+  fingerprint: number;
   uses: number;
   queue: Queue<T> | undefined;
   older: T | undefined;
@@ -48,15 +53,6 @@ export function touch(item: { uses: number }): void {
   if (item.uses < MAX_USES) item.uses++;
 }
 
-/** A hash of the key (FNV-1a) that is above zero, and small enough to be stored unboxed. */
-export function fingerprintOf(key: string): number {
-  let hash = 0x811c9dc5 | 0;
-  for (let index = 0; index < key.length; index++) {
-    hash = Math.imul(hash ^ key.charCodeAt(index), 0x01000193);
-  }
-  return (hash ^ hash >>> 15) & 0x3fffffff || 1;
-}
-
 export class S3Fifo<T extends Queued<T>> {
   readonly #small = new Queue<T>();
   readonly #main = new Queue<T>();
@@ -67,6 +63,13 @@ export class S3Fifo<T extends Queued<T>> {
   #ghosts = new Int32Array(1);
 
   add(item: T): void {
+    // The hash is FNV-1a.
+    let hash = 0x811c9dc5 | 0;
+    for (let index = 0, { key } = item; index < key.length; index++) {
+      hash = Math.imul(hash ^ key.charCodeAt(index), 0x01000193);
+    }
+    item.fingerprint = (hash ^ hash >>> 15) & 0x3fffffff || 1;
+
     const slot = item.fingerprint % this.#ghosts.length;
     const returned = this.#ghosts[slot] === item.fingerprint;
     if (returned) this.#ghosts[slot] = 0;
@@ -77,24 +80,21 @@ export class S3Fifo<T extends Queued<T>> {
   evict(): T | undefined {
     // The cache is full now, whether by its count or by its bytes.
     const capacity = this.#small.size + this.#main.size;
+    if (capacity === 0) return undefined;
+    const { length } = this.#ghosts;
+    if (capacity > length * 2 || capacity < length / 2) this.#ghosts = new Int32Array(capacity);
     while (true) {
       const fromSmall = this.#small.size >= capacity * SMALL_SHARE || this.#main.size === 0;
       const item = fromSmall ? this.#small.oldest : this.#main.oldest;
       if (!item) return undefined;
       item.queue?.remove(item);
       if (item.uses === 0) {
-        if (fromSmall) this.#remember(item, capacity);
+        if (fromSmall) this.#ghosts[item.fingerprint % this.#ghosts.length] = item.fingerprint;
         return item;
       }
       item.uses = fromSmall ? 0 : item.uses - 1;
       this.#main.push(item);
     }
-  }
-
-  #remember({ fingerprint }: T, capacity: number): void {
-    const { length } = this.#ghosts;
-    if (capacity > length * 2 || capacity < length / 2) this.#ghosts = new Int32Array(capacity);
-    this.#ghosts[fingerprint % this.#ghosts.length] = fingerprint;
   }
 }
 
@@ -106,25 +106,39 @@ export interface Expiring<T extends Expiring<T>> extends HeapItem {
 }
 
 /**
- * Items in the order in which they expire. Most caches use one TTL, so that a new item expires last.
- * Such items join a linked list, which costs a `set` a third less than the heap that takes the rest.
+ * Items in the order in which they expire, and the timer that drops them. Most caches use one TTL,
+ * so that a new item expires last. Such items join a linked list, which costs a `set` a third less
+ * than the heap that takes the rest.
  */
 export class Expiries<T extends Expiring<T>> {
+  /** Set while any item has a TTL, and up to a second longer. */
+  cancelSweep: (() => void) | undefined;
+  readonly #drop: (item: T) => void;
   #heap: Heap<T> | undefined;
   #soonest: T | undefined;
   #latest: T | undefined;
 
-  get first(): T | undefined {
-    const listed = this.#soonest;
-    const other = this.#heap?.first;
-    return other && (!listed || other.expires < listed.expires) ? other : listed;
+  /** `drop` takes an item that has expired out of the cache, and so calls `remove`. */
+  constructor(drop: (item: T) => void) {
+    this.#drop = drop;
   }
 
-  /** Sets when the item expires. With `Infinity` it is dropped from here. */
+  /** Drops one expired item, if there is any. */
+  dropOne(now: number): boolean {
+    const listed = this.#soonest;
+    const other = this.#heap?.first;
+    const first = other && (!listed || other.expires < listed.expires) ? other : listed;
+    if (!first || now < first.expires) return false;
+    this.#drop(first);
+    return true;
+  }
+
+  /** Sets when the item expires, which may be at `Infinity`. */
   set(item: T, expires: number): void {
     this.remove(item);
     item.expires = expires;
     if (expires === Infinity) return;
+    this.cancelSweep ??= Expiries.#sweepLater(new WeakRef(this), SWEEP_EVERY_MS);
     const latest = this.#latest;
     if (latest && expires < latest.expires) {
       this.#heap ??= new Heap<T>((a, b) => a.expires < b.expires);
@@ -144,5 +158,21 @@ export class Expiries<T extends Expiring<T>> {
     if (later) later.sooner = sooner;
     else this.#latest = sooner;
     item.sooner = item.later = undefined;
+  }
+
+  /** Static and weak, so that the timer does not keep a cache that nobody closed in memory. */
+  static #sweepLater<T extends Expiring<T>>(
+    target: WeakRef<Expiries<T>>,
+    delay: number,
+  ): () => void {
+    return after(delay, () => {
+      const expiries = target.deref();
+      if (!expiries) return;
+      const now = Date.now();
+      let dropped = 0;
+      while (dropped < SWEEP_BATCH && expiries.dropOne(now)) dropped++;
+      expiries.cancelSweep = (expiries.#soonest ?? expiries.#heap?.first) &&
+        Expiries.#sweepLater(target, dropped === SWEEP_BATCH ? 0 : SWEEP_EVERY_MS);
+    }, { keepAlive: false });
   }
 }

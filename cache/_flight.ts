@@ -2,23 +2,17 @@
 import type { Awaitable } from "../_internal/awaitable.ts";
 import { type Logger, quote } from "../_internal/logger.ts";
 import { after, sleep } from "../_internal/timers.ts";
+import { Admission } from "./_admission.ts";
 import { checkStrings, positiveMs } from "./_arguments.ts";
-import { ALONE, type Batch, type LoadMany, type Member } from "./_batch.ts";
-import {
-  type Entry,
-  isFresh,
-  type Prepared,
-  type TagStamps,
-  type WriteOptions,
-} from "./_driver.ts";
-import type { Limiter, Waiter } from "./_limiter.ts";
+import type { Batch, Batches, LoadMany, Member } from "./_batch.ts";
+import type { Backoff } from "./_breaker.ts";
+import { type Entry, isFresh, type Prepared, type WriteOptions } from "./_driver.ts";
+import type { Limiter } from "./_limiter.ts";
 import { Lock, LOCK_TTL_MS } from "./_lock.ts";
-import { callLoader, controllerFor, holdsPlace, type LoaderCall } from "./_nesting.ts";
+import { callLoader, holdsPlace, type LoaderCall } from "./_nesting.ts";
 import type { Lease } from "./_order.ts";
 import { lifetime, type Stack } from "./_stack.ts";
-import { PENDING_TTL_MS, preciseNow } from "./_tags.ts";
-import { contentOf, escape } from "./_wrappers.ts";
-import { warnOfLostClasses } from "./_writes.ts";
+import { LoadTags, preciseNow } from "./_tags.ts";
 import { CacheError } from "./error.ts";
 import type { CacheLoadContext, LoadingOptions, LoadingStats } from "./pattern_types.ts";
 
@@ -46,6 +40,12 @@ export interface Call<V> {
   readonly isMany: boolean;
 }
 
+/** The callers who are reading a key from the store or a filter, and a flight that ended meanwhile. */
+export interface Readers<V> {
+  count: number;
+  ended: Flight<V> | undefined;
+}
+
 /** What a flight needs of the `Loader` that started it. */
 export interface FlightOwner<V> {
   readonly settings: {
@@ -58,12 +58,16 @@ export interface FlightOwner<V> {
   readonly stats: LoadingStats;
   /** The number of the latest caller. It orders events without trusting a clock. */
   readonly callers: number;
-  joinBatch(loadMany: LoadMany<V>): Batch<V>;
+  readonly readers: ReadonlyMap<string, Readers<V>>;
+  readonly backoff: Backoff;
+  /** Set if the pattern has a `concurrency` or a `loadMany`. */
+  readonly batches: Batches<V> | undefined;
   /** Counts and logs a failure that the load goes on without. */
   report(problem: string, error: unknown): void;
-  storeFailed(call: Call<V>, key: string, error: unknown): void;
-  ended(flight: Flight<V>, sourceFailed: boolean): void;
 }
+
+/** What a load gave. Each waiter takes a copy of its own. */
+type Result<V> = Pick<Prepared<V>, "copy">;
 
 export class Flight<V> implements Lease, Member {
   readonly key: string;
@@ -71,8 +75,8 @@ export class Flight<V> implements Lease, Member {
   readonly call: Call<V>;
   /** The entry that this load replaces. */
   readonly stale: Entry<V> | undefined;
-  /** Once it has resolved, `take` gives the value. */
-  readonly done: Promise<void>;
+  readonly limiter: Limiter | undefined;
+  readonly done: Promise<Result<V>>;
   revoked = false;
   deletedTags: Set<string> | undefined;
   waiting: Set<LoaderCall> | undefined;
@@ -81,28 +85,21 @@ export class Flight<V> implements Lease, Member {
   /** When the user's loader was called, for as long as it runs. */
   loadingSince: number | undefined;
   isAborted = false;
-  isUrgent = false;
 
   #useStore: boolean;
   /** The last caller who arrived before the flight ended. */
   #endedAt = Infinity;
   #waiters = 0;
-  #value: V | undefined;
-  #prepared: Prepared<V> | undefined;
-  #isEscaped = false;
-  #lock: Lock | undefined;
-  readonly #controller = controllerFor(this);
-  #timedOut = false;
+  readonly #controller = new AbortController();
+  /** Ends the wait for a loader, which may ignore its signal. */
   #interrupt: ((reason: unknown) => void) | undefined;
   #cancelTimeout: (() => void) | undefined;
-  /** The batch that waits for this flight, and the one that it has been added to. */
-  #expectedBy: Batch<V> | undefined;
-  #batch: Batch<V> | undefined;
-  #hasPlace = false;
-  #waiter: Waiter | undefined;
+  #timedOut = false;
   #chosenTtl: number | undefined;
-  #chosenTags: readonly string[] | undefined;
-  #stopRenewing: (() => void) | undefined;
+  // A load has these only if its options call for them.
+  readonly #admission: Admission<V> | undefined;
+  #lock: Lock | undefined;
+  #tags: LoadTags | undefined;
 
   /** `useStore` is false if the store just failed: callers should not wait for it to fail again. */
   constructor(
@@ -117,15 +114,12 @@ export class Flight<V> implements Lease, Member {
     this.call = call;
     this.key = key;
     this.stale = stale;
+    this.limiter = owner.settings.limiter;
     this.#useStore = useStore;
-    this.#expectedBy = batch;
-    batch?.expect();
+    this.#admission = owner.batches &&
+      new Admission(this, this.#controller.signal, owner.batches, batch);
     call.stack.store.leases.add(this);
     this.done = this.#run();
-  }
-
-  get limiter(): Limiter | undefined {
-    return this.owner.settings.limiter;
   }
 
   get isLoading(): boolean {
@@ -134,13 +128,6 @@ export class Flight<V> implements Lease, Member {
 
   get holdsLock(): boolean {
     return this.#lock !== undefined && !this.revoked;
-  }
-
-  /** The result, as a copy of the caller's own. */
-  take(): V | undefined {
-    if (!this.#prepared) return this.#value;
-    const copy = this.#prepared.copy();
-    return this.#isEscaped ? contentOf(copy) : copy;
   }
 
   /** A flight that has ended still serves the callers who were reading the store meanwhile. */
@@ -153,14 +140,10 @@ export class Flight<V> implements Lease, Member {
   }
 
   /** Waits for the result. `from` is the loader that waits, if that is known. */
-  wait(from: LoaderCall | undefined): Promise<void> {
-    const { limiter } = this.owner.settings;
+  wait(from: LoaderCall | undefined): Promise<Result<V>> {
     this.#waiters++;
     if (from && this.#endedAt === Infinity) (this.waiting ??= new Set()).add(from);
-    if (limiter && holdsPlace(limiter)) {
-      this.isUrgent = true;
-      (this.#batch ?? this.#waiter)?.admit();
-    }
+    if (this.limiter && holdsPlace(this.limiter)) this.#admission?.urge();
     return this.done;
   }
 
@@ -173,8 +156,7 @@ export class Flight<V> implements Lease, Member {
     if (this.isAborted || this.#endedAt !== Infinity) return;
     this.isAborted = true;
     this.#interrupt?.(reason);
-    this.#waiter?.refuse(reason);
-    this.#batch?.drop(reason);
+    this.#admission?.abort(reason);
     this.#controller.abort(reason);
   }
 
@@ -184,78 +166,79 @@ export class Flight<V> implements Lease, Member {
     if (timeout !== Infinity) this.#cancelTimeout ??= after(timeout, () => this.#timeOut());
   }
 
-  async #run(): Promise<void> {
-    const { stack: { store }, sources, tags } = this.call;
-    const owner = this.owner;
-    const { lock, limiter, missTtl } = owner.settings;
-    let sourceFailed = false;
+  async #run(): Promise<Result<V>> {
+    const { key, owner, stale, call: { stack: { store }, sources, tags, isMany } } = this;
+    const { lock, missTtl, logger } = owner.settings;
+    const admission = this.#admission;
     // Lets the owner register the flight before any user code runs.
     await undefined;
     try {
       // Before the lock, so that loads which wait for a place have no lock to renew.
-      if (limiter && !sources[0].loadMany) await this.#takePlace(limiter);
-      if (lock && await this.#tryStore(() => this.#lockOrFind())) return;
-      // Stamped before the load, so that deleting a tag meanwhile outdates the result.
-      const names = tags ?? this.stale?.tags?.map(([tag]) => tag);
-      const stamps = names && await this.#tryStore(() => this.#stamp(names));
+      if (admission && !sources[0].loadMany) await admission.takePlace();
+      const found = lock && await this.#tryStore(() => this.#lockOrFind());
+      if (found) return found;
+      const names = tags ?? stale?.tags?.map(([tag]) => tag);
+      if (names) await this.#tryStore(() => this.#loadTags().stampEarly(names));
       const firstCaller = owner.callers;
       const since = store.driver.isShared ? preciseNow() : 0;
 
+      let value: V | undefined;
       let ttl = missTtl;
       try {
-        for (const source of sources) {
-          let value = source.loadMany ? await this.#loadInBatch(source, source.loadMany) : ALONE;
-          if (value === ALONE) {
-            if (limiter) await this.#takePlace(limiter);
-            value = await this.#loadAlone(source);
-          }
+        for (const { load, loadMany, ttl: usualTtl } of sources) {
+          this.#controller.signal.throwIfAborted();
+          this.#chosenTtl = undefined;
+          value = await new Promise((resolve, reject) => {
+            this.#interrupt = reject;
+            const answer = admission
+              ? admission.ask(loadMany, load !== undefined && !isMany, () => this.#load(load))
+              : this.#load(load);
+            Promise.resolve(answer).then(resolve, reject);
+          });
           if (value === undefined) continue;
-          this.#value = value;
-          ttl = this.#chosenTtl ?? source.ttl;
+          ttl = this.#chosenTtl ?? usualTtl;
           break;
         }
+        if (stale) owner.backoff.succeeded(key);
       } catch (error) {
-        sourceFailed = !this.isAborted || this.#timedOut;
-        if (!this.isAborted && !this.#batch) owner.stats.errors++;
+        if (stale && (!this.isAborted || this.#timedOut)) owner.backoff.failed(key, stale);
+        // A batch counts its own failure, once.
+        if (!this.isAborted && !admission?.isInBatch) owner.stats.errors++;
         throw error;
       } finally {
         this.loadingSince = undefined;
         this.#cancelTimeout?.();
-        this.#stepAside();
+        admission?.leave();
       }
 
-      const prepared = this.#prepare();
-      if (!prepared || !this.#useStore) return;
+      let prepared: Prepared<V>;
       try {
-        const kept = this.#keep(prepared, ttl, stamps, firstCaller, since);
+        prepared = store.prepare(key, value, true, logger);
+      } catch (error) {
+        owner.report(`what was loaded for ${quote(key)} is not cached`, error);
+        return { copy: () => value };
+      }
+      try {
+        const kept = this.#useStore && this.#keep(prepared, value, ttl, firstCaller, since);
         if (kept instanceof Promise) await kept;
       } catch (error) {
         this.#giveUpStore(error);
       }
+      return prepared;
     } finally {
-      this.#stepAside();
-      this.#stopRenewing?.();
+      admission?.leave();
+      this.#tags?.stop();
       this.#endedAt = owner.callers;
       const released = this.#lock?.release();
       if (released && this.#useStore) await released;
       store.leases.remove(this);
-      owner.ended(this, sourceFailed);
+      const readers = owner.readers.get(key);
+      if (readers) readers.ended = this;
     }
   }
 
-  /** Settles as `work` does, unless the flight is aborted first. */
-  #interruptible<T>(work: T | PromiseLike<T>): Promise<T> {
-    return new Promise((resolve, reject) => {
-      this.#interrupt = reject;
-      if (this.isAborted) reject(this.#controller.signal.reason);
-      Promise.resolve(work).then(resolve, reject);
-    });
-  }
-
-  #loadAlone({ load }: Source<V>): Promise<V | undefined> | undefined {
-    this.#controller.signal.throwIfAborted();
+  #load(load: Source<V>["load"]): V | undefined | PromiseLike<V | undefined> {
     if (!load) return undefined;
-    this.#batch = this.#chosenTtl = undefined;
     this.begin();
     this.owner.stats.loads++;
     const context: CacheLoadContext = {
@@ -263,36 +246,14 @@ export class Flight<V> implements Lease, Member {
       setTtl: (ttl) => void (this.#chosenTtl = positiveMs("The TTL for setTtl", ttl ?? NaN)),
       setTags: (tags) => {
         checkStrings("the tags for setTags", tags);
-        this.#chosenTags = [...tags];
+        this.#loadTags().chosen = [...tags];
       },
     };
-    return this.#interruptible(callLoader(this, load, this.key, context));
+    return callLoader(this, load, this.key, context);
   }
 
-  #loadInBatch({ load }: Source<V>, loadMany: LoadMany<V>): Promise<V | undefined | typeof ALONE> {
-    this.#controller.signal.throwIfAborted();
-    const batch = this.#expectedBy ?? this.owner.joinBatch(loadMany);
-    this.#expectedBy = this.#chosenTtl = undefined;
-    this.#stepAside();
-    this.#batch = batch;
-    return this.#interruptible(batch.add(this, load !== undefined && !this.call.isMany));
-  }
-
-  async #takePlace(limiter: Limiter): Promise<void> {
-    this.#controller.signal.throwIfAborted();
-    if (this.#hasPlace) return;
-    this.#waiter = limiter.enter();
-    if (this.isUrgent) this.#waiter?.admit();
-    await this.#waiter?.admitted;
-    this.#hasPlace = true;
-  }
-
-  /** Gives up the place, and stops holding a batch back. */
-  #stepAside(): void {
-    if (this.#hasPlace) this.limiter?.leave();
-    this.#expectedBy?.skip();
-    this.#hasPlace = false;
-    this.#expectedBy = this.#batch = undefined;
+  #loadTags(): LoadTags {
+    return this.#tags ??= new LoadTags(this.call.stack.store.tags, this);
   }
 
   #timeOut(): void {
@@ -316,12 +277,12 @@ export class Flight<V> implements Lease, Member {
   #giveUpStore(error: unknown): undefined {
     this.#controller.signal.throwIfAborted();
     this.#useStore = false;
-    this.owner.storeFailed(this.call, this.key, error);
+    this.call.stack.store.failed(this.key, error);
     this.owner.report(`the store failed, so ${quote(this.key)} is not cached`, error);
   }
 
-  /** Waits until we hold the lock, or gives `true` once its holder has stored a result. */
-  async #lockOrFind(): Promise<boolean> {
+  /** Waits until we hold the lock, or gives the result that its holder has stored. */
+  async #lockOrFind(): Promise<Result<V> | undefined> {
     const { key, call: { stack: { store, opens } } } = this;
     this.#lock = new Lock(store.driver, key);
     // Long enough to outlast the lock of a holder that dies at the end of its own timeout.
@@ -335,66 +296,34 @@ export class Flight<V> implements Lease, Member {
       const entry = await store.read(key, opens);
       if (entry && isFresh(entry)) {
         this.validFor = readAt;
-        this.#value = entry.value;
-        this.#prepared = store.driver.prepare(key, entry.value);
-        return true;
+        return store.driver.prepare(key, entry.value);
       }
-      if (acquired) return false;
-      if (this.#expectedBy) this.#stepAside();
+      if (acquired) return undefined;
+      this.#admission?.releaseBatch();
       if (Date.now() > giveUpAt) this.#timeOut();
       await sleep(pause, this.#controller.signal);
-    }
-  }
-
-  /** The value's TTL is not known yet, so the versions are kept alive for as long as it loads. */
-  async #stamp(names: readonly string[]): Promise<TagStamps> {
-    const { tags } = this.call.stack.store;
-    const stamps = await tags.stamp(names, PENDING_TTL_MS);
-    const renewLater = (): void => {
-      this.#stopRenewing = after(PENDING_TTL_MS / 3, () => {
-        // If this fails, the version expires and the result is a miss.
-        tags.renew(stamps, PENDING_TTL_MS).catch(() => {});
-        renewLater();
-      }, { keepAlive: false });
-    };
-    renewLater();
-    return stamps;
-  }
-
-  #prepare(): Prepared<V> | undefined {
-    const { key } = this;
-    const { logger } = this.owner.settings;
-    try {
-      const value = escape(this.#value);
-      const prepared = this.call.stack.store.driver.prepare(key, value, logger);
-      if (prepared.mayFlatten) warnOfLostClasses(key, this.#value, logger);
-      this.#isEscaped = !Object.is(value, this.#value);
-      return this.#prepared = prepared;
-    } catch (error) {
-      this.owner.report(`what was loaded for ${quote(key)} is not cached`, error);
-      return undefined;
     }
   }
 
   /** Stores the result. With memory, and without tags or a lock, that needs no promise. */
   #keep(
     prepared: Prepared<V>,
+    value: V | undefined,
     ttl: number,
-    stamps: TagStamps | undefined,
     firstCaller: number,
     since: number,
   ): Awaitable<unknown> {
     const { stale, call: { stack } } = this;
     let options: WriteOptions | undefined;
-    if (this.#value !== undefined) options = lifetime(stack, ttl);
+    if (value !== undefined) options = lifetime(stack, ttl);
     else if (ttl > 0) options = { ttl };
     // A miss that is not to be remembered still replaces the stale value, with an entry that is
     // out of date from the start.
     else if (stale) options = { ttl: 1, freshUntil: 0 };
     // "absent" yields to a `set` that revokes no lease, such as one from another process.
     if (options) options.onlyIf = "absent";
-    if (this.#lock || stamps || this.#chosenTags || stale?.sealed) {
-      return this.#keepChecked(prepared, options, stamps, firstCaller, since);
+    if (this.#lock || this.#tags || stale?.sealed) {
+      return this.#keepChecked(prepared, options, firstCaller, since);
     }
     return options && stack.store.fill(this, prepared, options);
   }
@@ -403,13 +332,12 @@ export class Flight<V> implements Lease, Member {
   async #keepChecked(
     prepared: Prepared<V>,
     options: WriteOptions | undefined,
-    stamps: TagStamps | undefined,
     firstCaller: number,
     since: number,
   ): Promise<void> {
-    const { store } = this.call.stack;
+    const { stack: { store }, tags: asked = [] } = this.call;
     const ttl = options?.ttl ?? 1;
-    const tags = await this.#finalStamps(stamps ?? [], ttl, since);
+    const tags = await this.#tags?.stamps(asked, ttl, since);
     if (options && this.stale?.sealed) {
       // To the backend, the stale envelope is a value.
       const entry = await store.read(this.key, true);
@@ -422,17 +350,5 @@ export class Flight<V> implements Lease, Member {
     if (stored) this.#lock?.abandon();
     if (tags && !await store.tags.renew(tags, ttl)) this.validFor = firstCaller;
     else if (this.holdsLock) this.validFor = stored ? lastCaller : firstCaller;
-  }
-
-  /** The tags that the loader chose are added to the call's, and replace those of the stale value. */
-  async #finalStamps(early: TagStamps, ttl: number, since: number): Promise<TagStamps | undefined> {
-    const { stack: { store }, tags = [] } = this.call;
-    let stamps = early;
-    if (this.#chosenTags) {
-      const late = new Set([...tags, ...this.#chosenTags]);
-      const kept = early.filter(([tag]) => late.delete(tag));
-      stamps = [...kept, ...await store.tags.stampLate([...late], ttl, this, since)];
-    }
-    return stamps.length > 0 ? stamps : undefined;
   }
 }

@@ -13,9 +13,10 @@ import {
   positiveMs,
   tagsOf,
 } from "./_arguments.ts";
-import { type Batch, Batches, type LoadMany } from "./_batch.ts";
+import { type Batch, Batches } from "./_batch.ts";
+import { Backoff } from "./_breaker.ts";
 import { type Entry, isFresh } from "./_driver.ts";
-import { type Call, Flight, type FlightOwner, type Source } from "./_flight.ts";
+import { type Call, Flight, type FlightOwner, type Readers, type Source } from "./_flight.ts";
 import { Limiter } from "./_limiter.ts";
 import { callingLoader, isOrHoldsUp } from "./_nesting.ts";
 import type { Lease } from "./_order.ts";
@@ -25,9 +26,6 @@ import { CacheError } from "./error.ts";
 import type { LoadingGetOptions, LoadingOptions, LoadingStats } from "./pattern_types.ts";
 
 const SLOW_LOAD_MS = 30_000;
-const FIRST_BACKOFF_MS = 500;
-const LONGEST_BACKOFF_MS = 15_000;
-const MAX_BACKOFFS = 10_000;
 
 /** In place of a read from a backend that is known not to answer. */
 const SKIPPED: unique symbol = Symbol("skipped");
@@ -47,19 +45,6 @@ interface Settings<V> {
   readonly lock: boolean;
   readonly limiter: Limiter | undefined;
   readonly logger: Logger;
-}
-
-/** The callers who are reading a key from the store or a filter, and a flight that ended meanwhile. */
-interface Readers<V> {
-  count: number;
-  ended: Flight<V> | undefined;
-}
-
-/** The failed attempts to refresh the entry whose TTL ended at `freshUntil`. */
-interface Backoff {
-  readonly freshUntil: number | undefined;
-  readonly failures: number;
-  readonly until: number;
 }
 
 /**
@@ -114,6 +99,7 @@ function limiterFor(concurrency: number): Limiter | undefined {
 class Loader<V> implements StackLoader<V>, FlightOwner<V> {
   readonly settings: Settings<V>;
   readonly grace: number;
+  readonly batches: Batches<V> | undefined;
   stats: LoadingStats = {
     hits: 0,
     misses: 0,
@@ -123,10 +109,9 @@ class Loader<V> implements StackLoader<V>, FlightOwner<V> {
     errors: 0,
   };
   callers = 0;
+  readonly readers = new Map<string, Readers<V>>();
+  readonly backoff = new Backoff();
   readonly #store: Store<V>;
-  readonly #readers = new Map<string, Readers<V>>();
-  readonly #batches = new Batches<V>();
-  readonly #backoffs = new Map<string, Backoff>();
   /** Set while there are flights, and up to 30 s longer: one timer watches them all. */
   #cancelWatch: (() => void) | undefined;
 
@@ -134,6 +119,10 @@ class Loader<V> implements StackLoader<V>, FlightOwner<V> {
     this.#store = store;
     this.settings = settings;
     this.grace = Math.max(settings.staleWhileRevalidate, settings.staleIfError);
+    const { limiter, sources } = settings;
+    if (limiter || sources.some(({ loadMany }) => loadMany)) {
+      this.batches = new Batches(limiter, this);
+    }
   }
 
   get(stack: Stack<V>, key: string, options?: LoadingGetOptions<V>): Awaitable<V | undefined> {
@@ -164,29 +153,9 @@ class Loader<V> implements StackLoader<V>, FlightOwner<V> {
     return signal ? leavingOnAbort(call, signal, values) : values;
   }
 
-  joinBatch(loadMany: LoadMany<V>): Batch<V> {
-    return this.#batches.join(loadMany, this.settings.limiter, this.stats);
-  }
-
   report(problem: string, error: unknown): void {
     this.stats.errors++;
     this.#log(problem, error);
-  }
-
-  storeFailed({ stack }: Call<V>, key: string, error: unknown): void {
-    const store = this.#store;
-    if (isTimeout(error)) {
-      store.breaker.trip(this.#serverOf(key), () => store.peek(key, stack.opens));
-    }
-  }
-
-  ended(flight: Flight<V>, sourceFailed: boolean): void {
-    const { key, stale } = flight;
-    const readers = this.#readers.get(key);
-    if (readers) readers.ended = flight;
-    if (stale === undefined || flight.isAborted && !sourceFailed) return;
-    if (sourceFailed) this.#backOff(key, stale);
-    else this.#backoffs.delete(key);
   }
 
   #callOf(
@@ -216,16 +185,10 @@ class Loader<V> implements StackLoader<V>, FlightOwner<V> {
     };
   }
 
-  #serverOf(key: string): string {
-    return this.#store.driver.serverOf?.(key) ?? "";
-  }
-
-  #read({ stack, sources, signal }: Call<V>, key: string): Reading<V> {
-    const { breaker } = this.#store;
-    if (breaker.isTripped && sources.length > 0 && breaker.avoids(this.#serverOf(key))) {
-      return SKIPPED;
-    }
-    return this.#store.read(key, stack.opens, signal && { signal });
+  /** A call that can load does not wait for a server that is known to be silent. */
+  #read({ stack: { store, opens }, sources, signal }: Call<V>, key: string): Reading<V> {
+    if (store.breaker.isTripped && sources.length > 0 && store.isSilent(key)) return SKIPPED;
+    return store.read(key, opens, signal && { signal });
   }
 
   async #answer(
@@ -239,7 +202,7 @@ class Loader<V> implements StackLoader<V>, FlightOwner<V> {
     // So that a load which ends while this caller reads is not repeated.
     const readers = found instanceof Promise || filters ? this.#addReader(key) : undefined;
     const caller = ++this.callers;
-    let batch = sources[0]?.loadMany && this.joinBatch(sources[0].loadMany);
+    let batch = sources[0]?.loadMany && this.batches?.join(sources[0].loadMany);
     try {
       let entry: Entry<V> | undefined;
       let failure: { error: unknown } | undefined;
@@ -247,7 +210,7 @@ class Loader<V> implements StackLoader<V>, FlightOwner<V> {
         if (found !== SKIPPED) entry = found instanceof Promise ? await found : found;
       } catch (error) {
         failure = { error };
-        this.storeFailed(call, key, error);
+        store.failed(key, error);
       }
       if (store.closed) throw closedError();
 
@@ -261,7 +224,7 @@ class Loader<V> implements StackLoader<V>, FlightOwner<V> {
         if (failure) throw failure.error;
         return undefined;
       }
-      if (entry && isWithin(entry, settings.staleIfError) && this.#isBackingOff(key, entry)) {
+      if (entry && isWithin(entry, settings.staleIfError) && this.backoff.isPausing(key, entry)) {
         stats.staleAnswers++;
         return entry.value;
       }
@@ -286,9 +249,9 @@ class Loader<V> implements StackLoader<V>, FlightOwner<V> {
       batch = undefined;
       try {
         call.joined?.push(flight);
-        await flight.wait(from);
+        const result = await flight.wait(from);
         // A second flight began after this caller did, so its result is always recent enough.
-        if (caller <= flight.validFor || isRetry) return flight.take();
+        if (caller <= flight.validFor || isRetry) return result.copy();
       } catch (error) {
         const wanted = !signal?.aborted && !store.closed && !flight.revoked;
         if (!wanted || !entry || !isWithin(entry, settings.staleIfError)) throw error;
@@ -299,7 +262,7 @@ class Loader<V> implements StackLoader<V>, FlightOwner<V> {
       return await this.#answer(call, key, this.#read(call, key), true);
     } finally {
       batch?.skip();
-      if (readers && --readers.count === 0) this.#readers.delete(key);
+      if (readers && --readers.count === 0) this.readers.delete(key);
     }
   }
 
@@ -313,7 +276,7 @@ class Loader<V> implements StackLoader<V>, FlightOwner<V> {
   ): void {
     this.stats.staleAnswers++;
     if (call.sources.length === 0 || this.#flightFor(key, caller)) return;
-    if (this.#isBackingOff(key, entry)) return;
+    if (this.backoff.isPausing(key, entry)) return;
     this.#start(call, key, entry, true, batch).wait(undefined).catch((error) => {
       if (!this.#store.closed) this.#log(`refreshing ${quote(key)} failed`, error);
     });
@@ -338,7 +301,7 @@ class Loader<V> implements StackLoader<V>, FlightOwner<V> {
     if (leases) {
       for (const lease of leases) if (this.#owns(lease) && lease.admits(caller)) return lease;
     }
-    const ended = this.#readers.get(key)?.ended;
+    const ended = this.readers.get(key)?.ended;
     return ended?.admits(caller) ? ended : undefined;
   }
 
@@ -351,8 +314,8 @@ class Loader<V> implements StackLoader<V>, FlightOwner<V> {
   }
 
   #addReader(key: string): Readers<V> {
-    const readers = this.#readers.get(key) ?? { count: 0, ended: undefined };
-    if (readers.count++ === 0) this.#readers.set(key, readers);
+    const readers = this.readers.get(key) ?? { count: 0, ended: undefined };
+    if (readers.count++ === 0) this.readers.set(key, readers);
     return readers;
   }
 
@@ -391,24 +354,6 @@ class Loader<V> implements StackLoader<V>, FlightOwner<V> {
       }
     }
     return true;
-  }
-
-  #isBackingOff(key: string, { freshUntil }: Entry<V>): boolean {
-    const backoff = this.#backoffs.get(key);
-    return backoff !== undefined && backoff.freshUntil === freshUntil && Date.now() < backoff.until;
-  }
-
-  /** One failure may be chance, and is retried at once. From the second, the pauses double. */
-  #backOff(key: string, stale: Entry<V>): void {
-    if (this.#isBackingOff(key, stale)) return;
-    const { freshUntil } = stale;
-    const last = this.#backoffs.get(key);
-    const failures = last && last.freshUntil === freshUntil ? last.failures + 1 : 1;
-    const pause = failures < 2
-      ? 0
-      : Math.min(FIRST_BACKOFF_MS * 2 ** (failures - 2), LONGEST_BACKOFF_MS);
-    if (!last && this.#backoffs.size >= MAX_BACKOFFS) this.#backoffs.clear();
-    this.#backoffs.set(key, { freshUntil, failures, until: Date.now() + pause });
   }
 
   #watch(delay: number): void {

@@ -1,4 +1,3 @@
-import { after } from "../_internal/timers.ts";
 import { type Snapshot, snapshot } from "./_copy.ts";
 import {
   addToCounter,
@@ -12,20 +11,16 @@ import {
   type TagStamps,
   type WriteOptions,
 } from "./_driver.ts";
-import { Expiries, type Expiring, fingerprintOf, type Queued, S3Fifo, touch } from "./_eviction.ts";
+import { Expiries, type Expiring, type Queued, S3Fifo, touch } from "./_eviction.ts";
 import { sizeOf } from "./_size.ts";
 import { hasEnvelopeMark } from "./_wrappers.ts";
 import { CacheError } from "./error.ts";
 
-const SWEEP_EVERY_MS = 1000;
-/** Bounds how long one sweep holds up the event loop. */
-const SWEEP_BATCH = 20_000;
 /** What an entry takes beside its key and value. */
 const ENTRY_BYTES = 300;
 
 interface Item<V> extends Queued<Item<V>>, Expiring<Item<V>>, Entry<V> {
   key: string;
-  fingerprint: number;
   value: V | undefined;
   freshUntil: number | undefined;
   tags: TagStamps | undefined;
@@ -35,32 +30,6 @@ interface Item<V> extends Queued<Item<V>>, Expiring<Item<V>>, Entry<V> {
   isPlain: boolean;
   /** The settled promise that hits share, if the value needs no copy. */
   answer: Promise<V | undefined> | undefined;
-}
-
-class PreparedValue<V> implements Prepared<V> {
-  readonly driver: MemoryDriver<V>;
-  readonly key: string;
-  readonly value: V | undefined;
-  readonly copier: Snapshot<V>["copy"];
-  readonly mayFlatten: boolean;
-  bytes = 0;
-
-  constructor(driver: MemoryDriver<V>, key: string, value: V | undefined, clone: boolean) {
-    const kept = clone ? snapshot(value) : undefined;
-    this.driver = driver;
-    this.key = key;
-    this.value = kept ? kept.value : value;
-    this.copier = kept?.copy;
-    this.mayFlatten = kept?.mayFlatten ?? false;
-  }
-
-  copy(): V | undefined {
-    return this.copier ? this.copier(this.value) : this.value;
-  }
-
-  write(options: WriteOptions): boolean {
-    return this.driver.write(this, options);
-  }
 }
 
 export class MemoryDriver<V> implements Driver<V> {
@@ -78,8 +47,7 @@ export class MemoryDriver<V> implements Driver<V> {
   /** Counted only if there is a limit. */
   #bytes = 0;
   #policy = new S3Fifo<Item<V>>();
-  #expiries = new Expiries<Item<V>>();
-  #cancelSweep: (() => void) | undefined;
+  #expiries = new Expiries<Item<V>>((item) => this.#remove(item));
 
   constructor(maxEntries: number, maxBytes: number, clone: boolean) {
     this.#maxEntries = maxEntries;
@@ -106,7 +74,7 @@ export class MemoryDriver<V> implements Driver<V> {
   hit(key: string): Promise<V | undefined> | undefined {
     // The clock is most of a hit's cost. It is cheaper before the look-up than after it, and is not
     // needed while no sweep is due, since nothing has a TTL then.
-    const now = this.#cancelSweep ? Date.now() : 0;
+    const now = this.#expiries.cancelSweep ? Date.now() : 0;
     const item = this.#items.get(key);
     if (item === undefined || now >= item.expires || !item.isPlain) return undefined;
     this.hits++;
@@ -115,44 +83,22 @@ export class MemoryDriver<V> implements Driver<V> {
     return item.answer ??= Promise.resolve(item.value);
   }
 
-  prepare(key: string, value: V | undefined): PreparedValue<V> {
-    const prepared = new PreparedValue(this, key, value, this.#clone);
-    if (this.#maxBytes === Infinity) return prepared;
-    prepared.bytes = ENTRY_BYTES + sizeOf(key) + sizeOf(prepared.value);
-    if (prepared.bytes <= this.#maxBytes) return prepared;
-    throw new CacheError(
-      "unstorable",
-      `Can't store the value: it takes about ${prepared.bytes} bytes, and maxBytes is ${this.#maxBytes}`,
-    );
-  }
-
-  write({ key, value, copier, bytes }: PreparedValue<V>, options: WriteOptions): boolean {
-    const { ttl, onlyIf, token, freshUntil, tags } = options;
-    if (token !== undefined && this.#locks.get(key) !== token) return false;
-    if (this.#locks.size > 0) this.#locks.delete(key);
-    const now = Date.now();
-    let item = this.#find(key, now);
-    if (item ? !permits(onlyIf, item) : onlyIf === "present") return false;
-
-    if (tags && bytes > 0) bytes += sizeOf(tags);
-    if (item && this.#bytes - item.bytes + bytes > this.#maxBytes) {
-      // Making room must not evict this very item.
-      this.#remove(item);
-      item = undefined;
+  prepare(key: string, original: V | undefined): Prepared<V> {
+    const kept = this.#clone ? snapshot(original) : undefined;
+    const value = kept ? kept.value : original;
+    const copier = kept?.copy;
+    const bytes = this.#maxBytes === Infinity ? 0 : ENTRY_BYTES + sizeOf(key) + sizeOf(value);
+    if (bytes > this.#maxBytes) {
+      throw new CacheError(
+        "unstorable",
+        `Can't store the value: it takes about ${bytes} bytes, and maxBytes is ${this.#maxBytes}`,
+      );
     }
-    if (item) touch(item);
-    else item = this.#insert(key, bytes, now);
-    this.#bytes += bytes - item.bytes;
-    item.bytes = bytes;
-    item.value = value;
-    item.freshUntil = freshUntil;
-    item.tags = tags;
-    item.copier = copier;
-    item.answer = undefined;
-    item.isPlain = value !== undefined && freshUntil === undefined && tags === undefined &&
-      !hasEnvelopeMark(value);
-    this.#expireAt(item, now + ttl);
-    return true;
+    return {
+      mayFlatten: kept?.mayFlatten ?? false,
+      copy: () => copier ? copier(value) : value,
+      write: (options) => this.#write(key, value, copier, bytes, options),
+    };
   }
 
   delete(key: string): boolean {
@@ -190,7 +136,7 @@ export class MemoryDriver<V> implements Driver<V> {
       return initial;
     }
     touch(item);
-    this.#expireAt(item, Math.max(item.expires, Date.now() + ttl));
+    this.#expiries.set(item, Math.max(item.expires, Date.now() + ttl));
     return item.value;
   }
 
@@ -206,9 +152,8 @@ export class MemoryDriver<V> implements Driver<V> {
     this.#locks.clear();
     this.#bytes = 0;
     this.#policy = new S3Fifo();
-    this.#expiries = new Expiries();
-    this.#cancelSweep?.();
-    this.#cancelSweep = undefined;
+    this.#expiries.cancelSweep?.();
+    this.#expiries = new Expiries((item) => this.#remove(item));
   }
 
   close(): void {
@@ -223,10 +168,45 @@ export class MemoryDriver<V> implements Driver<V> {
     return undefined;
   }
 
+  #write(
+    key: string,
+    value: V | undefined,
+    copier: Item<V>["copier"],
+    bytes: number,
+    options: WriteOptions,
+  ): boolean {
+    const { ttl, onlyIf, token, freshUntil, tags } = options;
+    if (token !== undefined && this.#locks.get(key) !== token) return false;
+    if (this.#locks.size > 0) this.#locks.delete(key);
+    const now = Date.now();
+    let item = this.#find(key, now);
+    if (item ? !permits(onlyIf, item) : onlyIf === "present") return false;
+
+    if (tags && bytes > 0) bytes += sizeOf(tags);
+    if (item && this.#bytes - item.bytes + bytes > this.#maxBytes) {
+      // Making room must not evict this very item.
+      this.#remove(item);
+      item = undefined;
+    }
+    if (item) touch(item);
+    else item = this.#insert(key, bytes, now);
+    this.#bytes += bytes - item.bytes;
+    item.bytes = bytes;
+    item.value = value;
+    item.freshUntil = freshUntil;
+    item.tags = tags;
+    item.copier = copier;
+    item.answer = undefined;
+    item.isPlain = value !== undefined && freshUntil === undefined && tags === undefined &&
+      !hasEnvelopeMark(value);
+    this.#expiries.set(item, now + ttl);
+    return true;
+  }
+
   #insert(key: string, bytes: number, now: number): Item<V> {
     let victim: Item<V> | undefined;
     while (this.#items.size >= this.#maxEntries || this.#bytes + bytes > this.#maxBytes) {
-      if (this.#removeExpired(now)) continue;
+      if (this.#expiries.dropOne(now)) continue;
       victim = this.#policy.evict();
       if (!victim) break;
       this.#remove(victim);
@@ -253,7 +233,6 @@ export class MemoryDriver<V> implements Driver<V> {
       newer: undefined,
     };
     item.key = key;
-    item.fingerprint = fingerprintOf(key);
     item.bytes = 0;
     this.#items.set(key, item);
     this.#policy.add(item);
@@ -265,31 +244,5 @@ export class MemoryDriver<V> implements Driver<V> {
     this.#items.delete(item.key);
     item.queue?.remove(item);
     this.#expiries.remove(item);
-  }
-
-  #expireAt(item: Item<V>, expires: number): void {
-    this.#expiries.set(item, expires);
-    if (expires !== Infinity) this.#cancelSweep ??= MemoryDriver.#sweepLater(new WeakRef(this));
-  }
-
-  /** Removes one expired item, if there is any. */
-  #removeExpired(now: number): boolean {
-    const item = this.#expiries.first;
-    if (!item || now < item.expires) return false;
-    this.#remove(item);
-    return true;
-  }
-
-  /** Static and weak, so that the timer does not keep a cache that nobody closed in memory. */
-  static #sweepLater<V>(target: WeakRef<MemoryDriver<V>>, delay = SWEEP_EVERY_MS): () => void {
-    return after(delay, () => {
-      const driver = target.deref();
-      if (!driver) return;
-      const now = Date.now();
-      let removed = 0;
-      while (removed < SWEEP_BATCH && driver.#removeExpired(now)) removed++;
-      driver.#cancelSweep = driver.#expiries.first &&
-        MemoryDriver.#sweepLater(target, removed === SWEEP_BATCH ? 0 : SWEEP_EVERY_MS);
-    }, { keepAlive: false });
   }
 }

@@ -30,12 +30,14 @@ let running: LoaderCall | undefined;
  */
 let frames: import("node:async_hooks").AsyncLocalStorage<Frame> | undefined;
 
-export function callLoader<Key, Context, Result>(
+/** Calls a user's loader, so that its `get`s, and those with its signal, lead back to `call`. */
+export function callLoader<Key, Context extends { signal: OwnedSignal }, Result>(
   call: LoaderCall,
   loader: (key: Key, context: Context) => Result,
   key: Key,
   context: Context,
 ): Result {
+  context.signal[OWNER] = call;
   const outer = running;
   running = call;
   try {
@@ -56,14 +58,6 @@ export function holdsPlace(limiter: Limiter): boolean {
     if (frame.call.limiter === limiter && frame.call.isLoading) return true;
   }
   return false;
-}
-
-/** A controller whose signal leads back to `call`. */
-export function controllerFor(call: LoaderCall): AbortController {
-  const controller = new AbortController();
-  const signal: OwnedSignal = controller.signal;
-  signal[OWNER] = call;
-  return controller;
 }
 
 /** The loader that is making a `get` with this signal now, if that is known. */

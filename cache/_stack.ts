@@ -3,12 +3,15 @@
 // is why a loaded value is never sent back to the user's database, wherever the patterns are. At the
 // bottom of each stack is a `Store`.
 import { andThen, type Awaitable } from "../_internal/awaitable.ts";
+import { warnOfClassInstances } from "../_internal/class_instances.ts";
+import { type Logger, quote } from "../_internal/logger.ts";
+import { isTimeout } from "./_arguments.ts";
 import { Breaker } from "./_breaker.ts";
 import { type Driver, type Entry, liveValue, type Prepared, type WriteOptions } from "./_driver.ts";
 import type { KeyQueue } from "./_key_queue.ts";
 import { type ChangeKind, ChangeOrder, type Lease, Leases } from "./_order.ts";
 import { Tags } from "./_tags.ts";
-import { unseal } from "./_wrappers.ts";
+import { contentOf, escape, hasEnvelopeMark, isEnvelope, type Note, unseal } from "./_wrappers.ts";
 import type { KeyFilter } from "./bloom_filter.ts";
 import type { CacheCallOptions } from "./cache.ts";
 import type { LoadingGetOptions, LoadingStats } from "./pattern_types.ts";
@@ -48,6 +51,8 @@ export interface Stack<V> {
   readonly onEvict?: (key: string) => void;
   /** From `tagged`. */
   readonly tagged?: boolean;
+  /** Set for one call from a pattern above a wrapper. */
+  readonly note?: Note;
 }
 
 /** The stack of a store without patterns. All stacks have these fields, which keeps calls fast. */
@@ -62,6 +67,7 @@ export function bareStack<V>(store: Store<V>): Stack<V> {
     ttl: undefined,
     onEvict: undefined,
     tagged: false,
+    note: undefined,
   };
 }
 
@@ -150,10 +156,25 @@ export class Store<V> {
     return liveValue(entry) !== undefined;
   }
 
-  /** The answer to a plain `get`, if memory has it and no change to the key is under way. */
-  hit(key: string): Promise<V | undefined> | undefined {
-    if (this.closed || (this.#turns.isBusy && this.#turns.has(key))) return undefined;
-    return this.driver.hit?.(key);
+  /** Whether the key's server has timed out, and has not answered since. */
+  isSilent(key: string): boolean {
+    return this.breaker.avoids(this.driver.serverOf?.(key) ?? "");
+  }
+
+  /** Notes the error of a call for this key. After a timeout, its server counts as silent. */
+  failed(key: string, error: unknown): void {
+    if (!isTimeout(error)) return;
+    this.breaker.trip(this.driver.serverOf?.(key) ?? "", () => this.peek(key, true));
+  }
+
+  /** Checks and copies a value for a later write. `logger` is given with a value that was loaded. */
+  prepare(key: string, value: V | undefined, opens: boolean, logger?: Logger): Prepared<V> {
+    const isEscaped = opens && hasEnvelopeMark(value) && isEnvelope(value);
+    const prepared = this.driver.prepare(key, isEscaped ? escape(value) : value, logger);
+    if (logger && prepared.mayFlatten) {
+      warnOfClassInstances(value, logger, `cache: the value loaded for ${quote(key)}`);
+    }
+    return isEscaped ? { ...prepared, copy: () => contentOf(prepared.copy()) } : prepared;
   }
 
   /** Makes a change that is one call to the driver. */

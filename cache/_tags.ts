@@ -2,6 +2,7 @@
 // miss once one of them has changed. Versions are random, so a tag that was deleted, evicted or left
 // to expire never matches an old stamp again.
 import type { Awaitable } from "../_internal/awaitable.ts";
+import { after } from "../_internal/timers.ts";
 import { isTimeout } from "./_arguments.ts";
 import { type Driver, RESERVED_PREFIX, type TagStamps } from "./_driver.ts";
 import type { ChangeOrder, Lease, Leases } from "./_order.ts";
@@ -110,5 +111,56 @@ export class Tags {
   async #read(key: string): Promise<number | undefined> {
     const entry = await this.#driver.read(key);
     return typeof entry?.value === "number" ? entry.value : undefined;
+  }
+}
+
+/** The tags of one load: those that are known before it begins, and those that its loader chooses. */
+export class LoadTags {
+  /** From `setTags`. They are added to the call's, and replace those of the stale value. */
+  chosen: readonly string[] | undefined;
+  readonly #tags: Tags;
+  readonly #lease: Lease;
+  #early: TagStamps = [];
+  #cancelRenewal: (() => void) | undefined;
+
+  constructor(tags: Tags, lease: Lease) {
+    this.#tags = tags;
+    this.#lease = lease;
+  }
+
+  /**
+   * Stamps before the load, so that deleting a tag meanwhile outdates the result. The value's TTL is
+   * not known yet, so the versions are kept alive until `stop`.
+   */
+  async stampEarly(names: readonly string[]): Promise<void> {
+    this.#early = await this.#tags.stamp(names, PENDING_TTL_MS);
+    this.#renewLater();
+  }
+
+  /** The stamps for the result of a load that began at `since`, for a call with the tags `asked`. */
+  async stamps(
+    asked: readonly string[],
+    ttl: number,
+    since: number,
+  ): Promise<TagStamps | undefined> {
+    let stamps = this.#early;
+    if (this.chosen) {
+      const late = new Set([...asked, ...this.chosen]);
+      const kept = stamps.filter(([tag]) => late.delete(tag));
+      stamps = [...kept, ...await this.#tags.stampLate([...late], ttl, this.#lease, since)];
+    }
+    return stamps.length > 0 ? stamps : undefined;
+  }
+
+  stop(): void {
+    this.#cancelRenewal?.();
+  }
+
+  #renewLater(): void {
+    this.#cancelRenewal = after(PENDING_TTL_MS / 3, () => {
+      // If this fails, the version expires and the result is a miss.
+      this.#tags.renew(this.#early, PENDING_TTL_MS).catch(() => {});
+      this.#renewLater();
+    }, { keepAlive: false });
   }
 }

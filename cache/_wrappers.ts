@@ -43,12 +43,10 @@ export function seal(value: unknown, { ttl, freshUntil, tags }: WriteOptions): u
   return Object.fromEntries(fields.filter(([, field]) => field !== undefined));
 }
 
-/** Keeps a user's value that looks just like an envelope from being opened. */
+/** Wraps a user's value that looks just like an envelope, so that it is not opened. */
 export function escape<V>(value: V): V {
   // Stores take an envelope in place of any `V`.
-  return hasEnvelopeMark(value) && isEnvelope(value)
-    ? { $waggle: 1, value, literal: true } as V
-    : value;
+  return { $waggle: 1, value, literal: true } as V;
 }
 
 /** The entry that is inside the envelopes of `entry`, with the marks of them all. */

@@ -1,8 +1,6 @@
 // The write path of every store and pattern.
 import type { Awaitable } from "../_internal/awaitable.ts";
-import { warnOfClassInstances } from "../_internal/class_instances.ts";
 import { codeOf } from "../_internal/error.ts";
-import { type Logger, quote } from "../_internal/logger.ts";
 import {
   addToCounter,
   liveValue,
@@ -15,7 +13,7 @@ import { KeyQueue } from "./_key_queue.ts";
 import { callStore, type Lease, type Save } from "./_order.ts";
 import { lifetime, type Stack, type Store } from "./_stack.ts";
 import { PENDING_TTL_MS } from "./_tags.ts";
-import { contentOf, escape, isEnvelope, type Note, refill } from "./_wrappers.ts";
+import { contentOf, isEnvelope, refill } from "./_wrappers.ts";
 
 export interface SetRequest {
   /** `undefined` if the caller gave none. */
@@ -23,7 +21,6 @@ export interface SetRequest {
   readonly onlyIf: WriteOptions["onlyIf"];
   readonly tags: readonly string[] | undefined;
   readonly signal: AbortSignal | undefined;
-  readonly note: Note | undefined;
 }
 
 /** No driver can count inside an envelope, so such counts take turns. */
@@ -35,8 +32,8 @@ export function set<V>(
   value: V,
   request: SetRequest,
 ): Awaitable<boolean> {
-  const { store } = stack;
-  const { ttl, onlyIf, tags, note } = request;
+  const { store, note } = stack;
+  const { ttl, onlyIf, tags } = request;
   const kind = onlyIf ? "update" : "set";
   if (stack.save && !note?.lease && !key.startsWith(RESERVED_PREFIX)) {
     const stamps = tags && !stack.onEvict ? stampNow(store, tags, PENDING_TTL_MS) : undefined;
@@ -46,13 +43,10 @@ export function set<V>(
       (save) => saveAndSet(stack, key, value, request, save, stamps),
     );
   }
-  const prepared = store.driver.prepare(key, stack.opens ? escape(value) : value, note?.logger);
+  const prepared = store.prepare(key, value, stack.opens, note?.logger);
   const options = lifetime(stack, ttl ?? Infinity);
   options.onlyIf = onlyIf;
-  if (note?.lease) {
-    if (note.logger && prepared.mayFlatten) warnOfLostClasses(key, value, note.logger);
-    return store.fill(note.lease, prepared, options);
-  }
+  if (note?.lease) return store.fill(note.lease, prepared, options);
   if (!onlyIf && !tags && !stack.filters) {
     return store.change(key, kind, () => prepared.write(options));
   }
@@ -62,10 +56,6 @@ export function set<V>(
     if (stamps) options.tags = await stamps;
     return await writeIf(stack, key, prepared, options);
   });
-}
-
-export function warnOfLostClasses(key: string, value: unknown, logger: Logger): void {
-  warnOfClassInstances(value, logger, `cache: the value loaded for ${quote(key)}`);
 }
 
 export function increment<V>(
@@ -168,7 +158,7 @@ async function saveAndSet<V>(
   const { store, opens, onEvict } = stack;
   signal?.throwIfAborted();
   // Whatever can refuse the write comes before the database is changed.
-  const prepared = onEvict ? undefined : store.driver.prepare(key, opens ? escape(value) : value);
+  const prepared = onEvict ? undefined : store.prepare(key, value, opens);
   if ((onlyIf || store.driver.foreign) && store.order.turns.has(key)) {
     await store.order.turns.after(key, () => {});
   }
