@@ -3,6 +3,7 @@ import { andThen, attempt, type Awaitable } from "../_internal/awaitable.ts";
 import { messageOf } from "../_internal/error.ts";
 import { escapeHtml } from "../_internal/html.ts";
 import { TemplateError } from "../_internal/template_error.ts";
+import { EVERYTHING } from "./_late_reads.ts";
 import type { RequestContext } from "./_request_context.ts";
 import { logFailure } from "./_services.ts";
 import { HttpError, reasonPhrase } from "./http_error.ts";
@@ -60,7 +61,9 @@ export function answerError(ctx: RequestContext, error: unknown): Awaitable<Resp
       error.headers.forEach((value, name) => addHeader(ctx, name, value));
     }
     const shown = error instanceof Error ? error : new Error(messageOf(error), { cause: error });
-    return andThen(ctx.services.onError?.(shown, ctx), (page) => orElse(page, fallback));
+    const { onError } = ctx.services;
+    if (onError) ctx.keep(EVERYTHING);
+    return andThen(onError?.(shown, ctx), (page) => orElse(page, fallback));
   };
   return attempt(custom, (second) => thrownResponse(second) ?? lastResort(ctx, second));
 }
@@ -78,8 +81,10 @@ export function lastResort(ctx: RequestContext, error: unknown): Response {
 }
 
 function missing(ctx: RequestContext, error: unknown): Awaitable<Response> {
+  const { notFound } = ctx.services;
+  if (notFound) ctx.keep(EVERYTHING);
   return andThen(
-    ctx.services.notFound?.(ctx),
+    notFound?.(ctx),
     (page) => orElse(page, () => errorPage(ctx, 404, error)),
   );
 }

@@ -69,7 +69,7 @@ function findRoute(ctx: RequestContext): undefined {
   if (ctx.dispatched) return;
   const { method, requestPath } = ctx;
   const { table, docs } = ctx.services;
-  let route = ctx.literal?.routes.get(method) ?? table.match(method, requestPath, ctx.params);
+  let route = table.match(method, requestPath, ctx.params);
   // The docs give way only to a route of the app that has just their path.
   if (docs && route?.names.length !== 0) route = docs.match(method, requestPath, {}) ?? route;
   if (route === undefined) return;
@@ -83,7 +83,8 @@ function runRouteFilters(ctx: RequestContext, index = 0): Pending {
   const filters = ctx.matched?.filters;
   while (filters && index < filters.length && !ctx.response) {
     ctx.reportUnreturned();
-    const entry = ctx.author = filters[index++];
+    const entry = filters[index++];
+    ctx.handTo(entry);
     const pending = adopt(ctx, entry.filter(ctx));
     if (pending) return runRouteFiltersAfter(pending, ctx, index);
   }
@@ -107,6 +108,7 @@ function runHandler(ctx: RequestContext): Pending {
   const handler = (ctx.dispatched ?? ctx.matched)?.handler;
   if (!handler) return undefined;
   ctx.handlerRan = true;
+  if (ctx.matched) ctx.keep(ctx.matched.reads);
   if (mayHaveBody(ctx.method)) {
     ctx.body.checkLength();
     const { xsrf } = ctx.services;
@@ -142,7 +144,7 @@ function filterStep(entry: FilterEntry): Step {
     const params = resetParams ? { ...ctx.params } : ctx.params;
     if (!scope.match(ctx.requestPath, params)) return undefined;
     if (!ctx.response) ctx.reportUnreturned();
-    ctx.author = entry;
+    ctx.handTo(entry);
     return resetParams ? withParams(ctx, params, filter) : adopt(ctx, filter(ctx));
   };
 }

@@ -7,6 +7,7 @@ import { oneLine } from "../_internal/logger.ts";
 import { clientAddress, clientUrl, isSecure, peerAddress, type ServerInfo } from "./_client.ts";
 import { cookieLine, parseCookies } from "./_cookies.ts";
 import { CookieFlash } from "./_flash.ts";
+import { EVERYTHING, HEADERS, NOTHING, type Reads } from "./_late_reads.ts";
 import { Lifetime } from "./_lifetime.ts";
 import { eventsResponse, websocketResponse } from "./_realtime.ts";
 import {
@@ -34,7 +35,7 @@ import { mayHaveBody, RequestBody } from "./input/_body.ts";
 import type { Fields, FormPart, ReadPartsOptions } from "./input/types.ts";
 import { mountOf } from "./routing/_mount.ts";
 import { parseRequestPath, queryOf, queryValue, type RequestPath } from "./routing/_path.ts";
-import type { Author, LiteralPath, Route } from "./routing/_table.ts";
+import type { Author, Route } from "./routing/_table.ts";
 import { urlFor } from "./routing/_url_for.ts";
 import type { EventStreamOptions, WebSocketHooks, WebSocketOptions } from "./server/types.ts";
 
@@ -61,7 +62,6 @@ export class RequestContext implements PartContext {
   /** What the server passed beside the request. */
   readonly serverInfo: ServerInfo | undefined;
   readonly services: Services;
-  readonly literal: LiteralPath | undefined;
   readonly requestPath: RequestPath;
   matched: Route | undefined = undefined;
   /** What `dispatch` chose in place of a route's handler. */
@@ -89,13 +89,15 @@ export class RequestContext implements PartContext {
   switched: Response | undefined = undefined;
   /** Whether the app's code has had the means to upgrade the connection. */
   mayUpgrade = false;
+  /** Whose code runs now, so that a response that it builds and doesn't return can be traced. */
   author: Author | undefined = undefined;
   /** Set by `etag`: the last change to the response before it is compressed. */
   revise: ((response: Response) => Awaitable<Response>) | undefined = undefined;
   /** With `recoverPanic` off, what `app.fetch` is to throw. */
   unrecovered: { error: unknown } | undefined = undefined;
 
-  readonly #peer: string | undefined;
+  #kept: Reads = NOTHING;
+  #peer: string | undefined;
   #response: Response | undefined;
   #signal: AbortSignal | undefined;
   /** The authors that have built a response. */
@@ -110,14 +112,8 @@ export class RequestContext implements PartContext {
     this.method = request.method;
     this.original = request;
     this.serverInfo = serverInfo as ServerInfo | undefined;
-    // Deno and Bun forget a request's address and headers once it is answered or upgraded, unless
-    // they were read before. A log line may come later.
-    this.#peer = this.serverInfo && peerAddress(request, this.serverInfo);
-    request.headers;
     this.services = services;
-    const { url } = request;
-    this.literal = services.table.literalAt(url);
-    this.requestPath = this.literal?.path ?? parseRequestPath(url, services.table.caseSensitive);
+    this.requestPath = parseRequestPath(request.url, services.table.caseSensitive);
   }
 
   get request(): Request {
@@ -196,6 +192,7 @@ export class RequestContext implements PartContext {
   }
 
   get ip(): string | undefined {
+    this.keep(EVERYTHING);
     return clientAddress(this.original, this.#peer, this.#hops);
   }
 
@@ -382,6 +379,21 @@ export class RequestContext implements PartContext {
     return websocketResponse(this, hooks, options);
   }
 
+  handTo(author: Author): void {
+    this.author = author;
+    this.keep(author.reads);
+  }
+
+  /** Reads from the server what it would forget once the request is answered. */
+  keep(reads: Reads): void {
+    if (reads <= this.#kept) return;
+    this.#kept = reads;
+    this.original.headers;
+    if (reads > HEADERS && this.serverInfo) {
+      this.#peer = peerAddress(this.original, this.serverInfo);
+    }
+  }
+
   throwIfTimedOut(): void {
     if (this.usedLifetime?.timedOut) throw this.usedLifetime.signal.reason;
   }
@@ -408,6 +420,7 @@ export class RequestContext implements PartContext {
   #allowUpgrade(): void {
     if (this.mayUpgrade || !this.original.headers.has("upgrade")) return;
     this.mayUpgrade = true;
+    this.keep(EVERYTHING);
     // Through an upgrade, Deno keeps the headers only if they have been listed.
     this.original.headers.keys().next();
   }

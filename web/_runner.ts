@@ -5,6 +5,7 @@ import { andThen, type Awaitable, isPromise } from "../_internal/awaitable.ts";
 import { isClosed, keepOpen } from "./_client.ts";
 import { deliver } from "./_delivery.ts";
 import { answerError, lastResort } from "./_failures.ts";
+import { EVERYTHING } from "./_late_reads.ts";
 import { layOutPipeline, type Pipeline } from "./_pipeline.ts";
 import { RequestContext } from "./_request_context.ts";
 import { logFailure, type Observer, type Services } from "./_services.ts";
@@ -119,7 +120,7 @@ function wrap(
   };
   const reject = (error: unknown): Awaitable<Response> => finish(fail(ctx, error));
   try {
-    ctx.author = entry;
+    ctx.handTo(entry);
     const result = entry.middleware(ctx, next);
     if (inner && result === inner) return inner;
     return isPromise(result) ? inTime(result, ctx, nextIndex).then(settle, reject) : settle(result);
@@ -206,6 +207,8 @@ function send(ctx: RequestContext, answer: Response): Awaitable<Response> {
   const writing = ctx.usedSession?.finish();
   if (writing) return sendLater(ctx, answerAfter(writing, ctx, answer));
   ctx.isSent = true;
+  // A middleware has answered without waiting for `next`, so more of the app's code may yet run.
+  if (!ctx.finished) ctx.keep(EVERYTHING);
   ctx.usedLifetime?.answered();
   // The app has called `Deno.upgradeWebSocket`, and then thrown or dropped its response. Any other
   // answer would stop Deno's whole server, so this request gets none.

@@ -1,6 +1,7 @@
 // The base of controllers, and the running of a controller's method as a handler.
 import { andThen, attempt, type Awaitable } from "../_internal/awaitable.ts";
 import { quote } from "../_internal/logger.ts";
+import { EVERYTHING } from "./_late_reads.ts";
 import type { AnyData, Context, Params } from "./context.ts";
 import { HttpError, invalidArgument } from "./http_error.ts";
 import type { Author, RoutedContext } from "./routing/_table.ts";
@@ -144,7 +145,8 @@ const authors = new WeakMap<ControllerClass, Map<string, Author>>();
 /** One object for each method, however many routes lead to it, so that it is reported only once. */
 function authorOf(Class: ControllerClass, method: string): Author {
   const known = authors.get(Class) ?? new Map<string, Author>();
-  const author = known.get(method) ?? { label: `${Class.name}.${method}` };
+  const author: Author = known.get(method) ??
+    { label: `${Class.name}.${method}`, reads: EVERYTHING };
   authors.set(Class, known.set(method, author));
   return author;
 }
@@ -158,7 +160,7 @@ function handlerOf(Class: ControllerClass, action: string, autoRender: boolean):
 
     const call = (author: Author, method: () => unknown): Awaitable<Response | undefined> => {
       ctx.throwIfTimedOut();
-      ctx.author = author;
+      ctx.handTo(author);
       return andThen(method.call(controller), (result) => {
         const answer = result instanceof Response ? result : ctx.response;
         if (!answer) ctx.reportUnreturned();

@@ -1,5 +1,6 @@
 // The methods that add routes and filters, for an app and for each of its groups.
 import { quote } from "../_internal/logger.ts";
+import { readsOf } from "./_late_reads.ts";
 import type {
   ActionName,
   AnyData,
@@ -226,6 +227,7 @@ export function createRouter<Prefix extends string>(
       const isLate = position === "afterExec" || position === "finishRouter";
       table.filters.push({
         label: `The ${position} filter ${filter.name || ANONYMOUS} on ${join(prefix, pattern)}`,
+        reads: readsOf(filter),
         scope: new Scope(join(prefix, pattern), table.caseSensitive),
         position,
         filter: untyped(filter),
@@ -239,6 +241,7 @@ export function createRouter<Prefix extends string>(
       const scope = prefix === "" ? undefined : new Scope(join(prefix, "/*"), table.caseSensitive);
       table.middleware.push({
         label: `The middleware ${middleware.name || ANONYMOUS}`,
+        reads: readsOf(middleware),
         scope,
         middleware,
       });

@@ -9,6 +9,8 @@ export interface RequestPath {
   readonly segments: readonly string[];
   /** The segments as patterns compare them: in lower case, where case doesn't count. */
   readonly keys: readonly string[];
+  /** The `hashOf` each key. */
+  readonly hashes: readonly number[];
   /** The keys as one string, which is `ctx.path`. */
   readonly text: string;
   /** All the segments, as the `splat` of `/*`. */
@@ -34,6 +36,19 @@ export function foldCase(text: string): string {
     const lower = char.toLowerCase();
     return lower.length === char.length ? lower : char;
   });
+}
+
+/** Within V8's small integers, which a `Map` finds without leaving compiled code. */
+const HASH_BITS = 0x3fffffff;
+
+/**
+ * Routes are found by this. Each segment of a request is a new string, which a `Map` would hash by
+ * a call into the engine: under load, those calls were the dearest part of routing.
+ */
+export function hashOf(key: string): number {
+  let hash = 0;
+  for (let at = 0; at < key.length; at++) hash = (hash * 31 + key.charCodeAt(at)) & HASH_BITS;
+  return hash;
 }
 
 /** Joins segments into a wildcard's value. A slash inside one stays `%2F`, so it splits nothing. */
@@ -85,7 +100,7 @@ export function queryValue(url: string, name: string): string | undefined {
 }
 
 /** Where a URL's path begins. The search starts past the slashes of either scheme. */
-export function pathStart(url: string): number {
+function pathStart(url: string): number {
   // Bun gives only the path of a request with no `Host`, as health checks over HTTP/1.0 often are.
   if (url.charCodeAt(0) === SLASH) return 0;
   const start = url.indexOf("/", "https://".length);
@@ -99,10 +114,12 @@ export function parseRequestPath(url: string, caseSensitive: boolean): RequestPa
     normalise(url, start, caseSensitive);
 }
 
-/** Most paths are normal already. One pass finds that out, and saves decoding and joining. */
+/** Most paths are normal already. One pass finds that out and hashes them, and saves decoding. */
 function parseNormalPath(url: string, start: number): RequestPath | undefined {
   if (url.length > MAX_URL_LENGTH || start === url.length) return undefined;
   const segments: string[] = [];
+  const hashes: number[] = [];
+  let hash = 0;
   let from = start + 1;
   let end = from;
   for (; end < url.length; end++) {
@@ -111,17 +128,25 @@ function parseNormalPath(url: string, start: number): RequestPath | undefined {
     if (char === SLASH) {
       if (end === from) return undefined;
       segments.push(url.slice(from, end));
+      hashes.push(hash);
+      hash = 0;
       from = end + 1;
     } else if (char === PERCENT || char === HASH || char === BACKSLASH || char < 32 || char > 126) {
       return undefined;
     } else if (char === DOT && end === from) {
       return undefined;
+    } else {
+      hash = (hash * 31 + char) & HASH_BITS;
     }
   }
-  if (end > from) segments.push(url.slice(from, end));
-  else if (segments.length > 0) return undefined;
+  if (end > from) {
+    segments.push(url.slice(from, end));
+    hashes.push(hash);
+  } else if (segments.length > 0) {
+    return undefined;
+  }
   const text = url.slice(start, end);
-  return { segments, keys: segments, text, splat: text.slice(1), fault: undefined };
+  return { segments, keys: segments, hashes, text, splat: text.slice(1), fault: undefined };
 }
 
 function normalise(url: string, start: number, caseSensitive: boolean): RequestPath {
@@ -141,5 +166,6 @@ function normalise(url: string, start: number, caseSensitive: boolean): RequestP
   const segments = resolved.filter((segment) => segment !== "");
   const keys = caseSensitive ? segments : segments.map(foldCase);
   const text = "/" + keys.map((key) => key.replace(KEPT_ESCAPED, encodeURIComponent)).join("/");
-  return { segments, keys, text, splat: joinSegments(segments, 0, segments.length), fault };
+  const splat = joinSegments(segments, 0, segments.length);
+  return { segments, keys, hashes: keys.map(hashOf), text, splat, fault };
 }

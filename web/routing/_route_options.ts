@@ -2,6 +2,7 @@
 import { andThen } from "../../_internal/awaitable.ts";
 import { DURATION_HINT, toMilliseconds } from "../../_internal/duration.ts";
 import { quote } from "../../_internal/logger.ts";
+import { readsOf } from "../_late_reads.ts";
 import type { Filter, RouteOptions } from "../context.ts";
 import { invalidArgument } from "../http_error.ts";
 import { mayHaveBody } from "../input/_body.ts";
@@ -34,7 +35,8 @@ export function routeTarget(method: string, pattern: string, given: unknown[]): 
     if ("~standard" in filter) {
       throw invalidArgument(`A schema of ${pattern} belongs in its options`);
     }
-    return { label: `The filter ${filter.name || ANONYMOUS} of ${method} ${pattern}`, filter };
+    const label = `The filter ${filter.name || ANONYMOUS} of ${method} ${pattern}`;
+    return { label, reads: readsOf(filter), filter };
   });
   const timeout = options.timeout === undefined ? undefined : toMilliseconds(options.timeout);
   const problem = problemOf(options, method, timeout);
@@ -43,6 +45,7 @@ export function routeTarget(method: string, pattern: string, given: unknown[]): 
     method,
     name: handler.name || ANONYMOUS,
     handler: SCHEMAS.some((part) => options[part]) ? validated(options, handler) : handler,
+    reads: readsOf(handler),
     options,
     timeout,
     filters,

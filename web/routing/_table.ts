@@ -1,5 +1,6 @@
 // Everything that was added to an app: routes, filters and middleware.
 import type { Awaitable } from "../../_internal/awaitable.ts";
+import { EVERYTHING, type Reads } from "../_late_reads.ts";
 import type {
   Context,
   Filter,
@@ -11,15 +12,9 @@ import type {
   Valid,
 } from "../context.ts";
 import type { RequestBody } from "../input/_body.ts";
-import {
-  MAX_URL_LENGTH,
-  parseRequestPath,
-  pathStart,
-  type RequestPath,
-  spellPath,
-} from "./_path.ts";
+import type { RequestPath } from "./_path.ts";
 import { namesOf, parsePattern, type Segment } from "./_pattern.ts";
-import { ANY_METHOD, RouteTree, TextMap } from "./_tree.ts";
+import { ANY_METHOD, RouteTree } from "./_tree.ts";
 
 /** The filter positions, in the order in which they run. */
 export const POSITIONS: readonly FilterPosition[] = [
@@ -38,6 +33,7 @@ export const ANONYMOUS = "(anonymous)";
 export interface Author {
   /** How a log line names it. */
   readonly label: string;
+  readonly reads: Reads;
 }
 
 /** What a route's handler may use of a request, beside what users see. */
@@ -57,8 +53,8 @@ export interface RoutedContext extends Context {
   readonly routeParams: Params;
   /** What the apps around this one have cut off the path, or `""`. */
   readonly mountPrefix: string;
-  /** Whose code runs now, so that a response that it builds and doesn't return can be traced. */
-  author: Author | undefined;
+  /** Call it before the author's code is given the context. */
+  handTo(author: Author): void;
   /** Logs, once for each author, the responses that were built although the request goes on. */
   reportUnreturned(): void;
   /** Call it after a wait, so that no handler begins once the client has had its 503. */
@@ -76,6 +72,8 @@ export interface Route {
   /** What users see as `ctx.route`. */
   readonly info: MatchedRoute;
   readonly handler: (ctx: RoutedContext) => Awaitable<unknown>;
+  /** What the handler may read. */
+  readonly reads: Reads;
   readonly options: RouteOptions;
   /** `options.timeout` in milliseconds. */
   readonly timeout: number | undefined;
@@ -89,7 +87,7 @@ export interface Route {
 /** A route before it has a pattern. */
 export type RouteTarget =
   & Pick<Route, "method" | "name" | "handler">
-  & Partial<Pick<Route, "options" | "timeout" | "filters" | "isMount" | "isAuto">>
+  & Partial<Pick<Route, "reads" | "options" | "timeout" | "filters" | "isMount" | "isAuto">>
   & { owner?: Omit<MatchedRoute, "pattern"> };
 
 /** The paths that a filter or middleware applies to. */
@@ -138,12 +136,6 @@ export interface MiddlewareEntry extends Author {
   readonly middleware: Middleware;
 }
 
-/** A path that a pattern spells out in full, with that pattern's routes by method. */
-export interface LiteralPath {
-  readonly path: RequestPath;
-  readonly routes: Map<string, Route>;
-}
-
 /** The routes, filters and middleware of one app. */
 export class RouteTable {
   readonly caseSensitive: boolean;
@@ -156,7 +148,6 @@ export class RouteTable {
   /** Where the app was first mounted, if that is a fixed path. */
   mountedAt: { prefix: string; outer: RouteTable } | undefined;
   readonly #tree: RouteTree<Route>;
-  readonly #literals = new TextMap<LiteralPath>();
   readonly #methods = new Set(["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"]);
 
   constructor(caseSensitive: boolean) {
@@ -174,6 +165,7 @@ export class RouteTable {
       name: target.name,
       info: Object.freeze({ pattern, ...target.owner }),
       handler: target.handler,
+      reads: target.reads ?? EVERYTHING,
       options: target.options ?? {},
       timeout: target.timeout,
       filters: target.filters ?? [],
@@ -183,23 +175,6 @@ export class RouteTable {
     this.#tree.add(pattern, new Map(routes.map((route) => [route.method, route])));
     this.routes.push(...routes);
     for (const { method } of routes) if (method !== ANY_METHOD) this.#methods.add(method);
-
-    const texts = segments.map((step) => step.kind === "literal" ? step.text : "");
-    if (texts.includes("")) return;
-    const spelled = spellPath(texts);
-    const literal = this.#literals.get(spelled) ?? this.#literals.add(spelled, {
-      path: parseRequestPath(`http://host${spelled}`, this.caseSensitive),
-      routes: new Map(),
-    });
-    for (const route of routes) literal.routes.set(route.method, route);
-  }
-
-  /** For a URL that spells a route's pattern exactly, one lookup saves parsing and searching. */
-  literalAt(url: string): LiteralPath | undefined {
-    if (url.length > MAX_URL_LENGTH) return undefined;
-    const start = pathStart(url);
-    const query = url.indexOf("?", start);
-    return this.#literals.get(url, start, query === -1 ? url.length : query);
   }
 
   /** Finds the route of a request, and writes its parameters into `params`. */

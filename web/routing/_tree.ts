@@ -2,7 +2,7 @@
 import { quote } from "../../_internal/logger.ts";
 import type { Params } from "../context.ts";
 import { HttpError } from "../http_error.ts";
-import { foldCase, joinSegments, type RequestPath } from "./_path.ts";
+import { foldCase, hashOf, joinSegments, type RequestPath } from "./_path.ts";
 import { isOptional, namesOf, parsePattern, type Segment } from "./_pattern.ts";
 import { compileSegment, type SegmentMatcher } from "./_segment_matcher.ts";
 
@@ -20,8 +20,16 @@ interface Leaf<Target> {
   readonly omitted: readonly string[];
 }
 
+/** The branch for one literal segment, and the next whose key has the same hash. */
+interface Literal<Target> {
+  readonly key: string;
+  readonly node: Node<Target>;
+  readonly next: Literal<Target> | undefined;
+}
+
 class Node<Target> {
-  literals: TextMap<Node<Target>> | undefined = undefined;
+  /** By `hashOf` their keys. */
+  literals: Map<number, Literal<Target>> | undefined = undefined;
   typed: { matcher: SegmentMatcher; node: Node<Target> }[] = [];
   plain: Node<Target> | undefined = undefined;
   file: Node<Target> | undefined = undefined;
@@ -112,8 +120,13 @@ export class RouteTree<Target> {
   #child(parent: Node<Target>, segment: Segment): Node<Target> {
     if (segment.kind === "literal") {
       const key = this.#caseSensitive ? segment.text : foldCase(segment.text);
-      parent.literals ??= new TextMap();
-      return parent.literals.get(key) ?? parent.literals.add(key, new Node());
+      const hash = hashOf(key);
+      const known = literalOf(parent, key, hash);
+      if (known) return known;
+      const node = new Node<Target>();
+      parent.literals ??= new Map();
+      parent.literals.set(hash, { key, node, next: parent.literals.get(hash) });
+      return node;
     }
     if (segment.kind !== "typed") return parent[segment.kind] ??= new Node();
     const matcher = compileSegment(segment.parts, this.#caseSensitive);
@@ -126,6 +139,16 @@ export class RouteTree<Target> {
     );
     return node;
   }
+}
+
+function literalOf<Target>(
+  node: Node<Target>,
+  key: string,
+  hash: number,
+): Node<Target> | undefined {
+  let literal = node.literals?.get(hash);
+  while (literal !== undefined && literal.key !== key) literal = literal.next;
+  return literal?.node;
 }
 
 function leafFor<Target>(node: Node<Target>, method: string): Leaf<Target> | undefined {
@@ -149,7 +172,7 @@ function find<Target>(
   const { keys, segments } = path;
   if (at === keys.length) return leafFor(node, method) ?? findWild(node, method, path, at, values);
 
-  const literal = node.literals?.get(keys[at]);
+  const literal = literalOf(node, keys[at], path.hashes[at]);
   let leaf = literal && find(literal, method, path, at + 1, values);
   if (leaf) return leaf;
 
@@ -207,41 +230,4 @@ function findWild<Target>(
   }
   values.pop();
   return undefined;
-}
-
-interface Link<Value> {
-  readonly key: string;
-  readonly value: Value;
-  readonly next: Link<Value> | undefined;
-}
-
-/** Within V8's small integers, which a `Map` finds without leaving compiled code. */
-function hashOf(text: string, start: number, end: number): number {
-  let hash = 0;
-  for (let at = start; at < end; at++) hash = (hash * 31 + text.charCodeAt(at)) | 0;
-  return hash & 0x3fffffff;
-}
-
-/**
- * A map for pieces of a request's URL. Each is a new string, which a `Map` hashes by a call into
- * the engine: under load, those calls were the dearest part of routing.
- */
-export class TextMap<Value> {
-  readonly #entries = new Map<number, Link<Value>>();
-
-  /** The value of `text`, or of its part from `start` to `end`. */
-  get(text: string, start = 0, end = text.length): Value | undefined {
-    let entry = this.#entries.get(hashOf(text, start, end));
-    if (entry === undefined) return undefined;
-    const key = end - start === text.length ? text : text.slice(start, end);
-    while (entry !== undefined && entry.key !== key) entry = entry.next;
-    return entry?.value;
-  }
-
-  /** Adds a key that isn't there yet, and gives its value back. */
-  add(key: string, value: Value): Value {
-    const hash = hashOf(key, 0, key.length);
-    this.#entries.set(hash, { key, value, next: this.#entries.get(hash) });
-    return value;
-  }
 }
