@@ -3,7 +3,6 @@ import { andThen, attempt, type Awaitable } from "../_internal/awaitable.ts";
 import { messageOf } from "../_internal/error.ts";
 import { escapeHtml } from "../_internal/html.ts";
 import { TemplateError } from "../_internal/template_error.ts";
-import { EVERYTHING } from "./_late_reads.ts";
 import type { RequestContext } from "./_request_context.ts";
 import { logFailure } from "./_services.ts";
 import { HttpError, reasonPhrase } from "./http_error.ts";
@@ -62,8 +61,8 @@ export function answerError(ctx: RequestContext, error: unknown): Awaitable<Resp
     }
     const shown = error instanceof Error ? error : new Error(messageOf(error), { cause: error });
     const { onError } = ctx.services;
-    if (onError) ctx.keep(EVERYTHING);
-    return andThen(onError?.(shown, ctx), (page) => orElse(page, fallback));
+    if (onError) ctx.keep(onError.reads);
+    return andThen(onError?.handler(shown, ctx), (page) => orElse(page, fallback));
   };
   return attempt(custom, (second) => thrownResponse(second) ?? lastResort(ctx, second));
 }
@@ -82,9 +81,9 @@ export function lastResort(ctx: RequestContext, error: unknown): Response {
 
 function missing(ctx: RequestContext, error: unknown): Awaitable<Response> {
   const { notFound } = ctx.services;
-  if (notFound) ctx.keep(EVERYTHING);
+  if (notFound) ctx.keep(notFound.reads);
   return andThen(
-    notFound?.(ctx),
+    notFound?.handler(ctx),
     (page) => orElse(page, () => errorPage(ctx, 404, error)),
   );
 }

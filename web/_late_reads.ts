@@ -17,22 +17,23 @@ const READS = new Map<string | undefined, Reads>([
   ...PLAIN.split(" ").map((name) => [name, NOTHING] as const),
   ...WITH_HEADERS.split(" ").map((name) => [name, HEADERS] as const),
 ]);
-/** A function's source as far as its first parameter, if that is a plain name or there is none. */
-const HEAD = /^(?:async\s+)?([\w$]+)\s*=>|^(?:async\s*)?(?:function[\s\w$]*)?\(\s*([\w$]*)\s*[,)]/;
+/** A function's source as far as its parameters, if those are plain names. */
+const HEAD = /^(?:async +)?([\w$]+) *=>|^(?:async *)?(?:function[ \w$]*)?\(([\s\w$,]*)\)/;
 /** Each word, with the name after its dot if it has one. */
 const WORDS = /([\w$]+)(?=\.([\w$]+)|)/g;
 /** Ways to a parameter that don't spell its name, and the source of a bound function. */
 const OPAQUE = /\b(?:arguments|eval)\b|\\u|\[native code]/;
 
 /**
- * What a function that is given `ctx` first may read. That is less than everything only if its
- * source names the parameter in no other way than as in `ctx.json`, so that `ctx` can't get out.
+ * What a function may read, whose parameter at `position` is `ctx`. That is less than everything
+ * only if its source names the parameter in no other way than as in `ctx.json`, so that `ctx` can't
+ * get out.
  */
-export function readsOf(callback: (...args: never[]) => unknown): Reads {
-  const source = Function.prototype.toString.call(callback);
+export function readsOf(callback: (...args: never[]) => unknown, position = 0): Reads {
+  const source = typeof callback === "function" ? Function.prototype.toString.call(callback) : "";
   const head = HEAD.exec(source);
   if (!head || OPAQUE.test(source)) return EVERYTHING;
-  const name = head[1] ?? head[2];
+  const name = (head[1] ?? head[2]).split(",")[position]?.trim();
   let most: Reads = NOTHING;
   for (const [, word, member] of source.slice(head[0].length).matchAll(WORDS)) {
     const reads: Reads = word === name ? READS.get(member) ?? EVERYTHING : NOTHING;

@@ -2,6 +2,7 @@
 // optional parts. `_parts.ts` loads a part when a setting or a folder calls for it.
 import type { Awaitable } from "../_internal/awaitable.ts";
 import { type Logger, oneLine } from "../_internal/logger.ts";
+import type { Reads } from "./_late_reads.ts";
 import type { Context, ErrorHandler, Filter, RenderOptions, Session } from "./context.ts";
 import type { Author, Route, RoutedContext, RouteTable } from "./routing/_table.ts";
 import type { Settings } from "./settings.ts";
@@ -12,8 +13,8 @@ export interface Services {
   readonly logger: Logger;
   readonly table: RouteTable;
   /** The app's own error pages. */
-  onError: ErrorHandler | undefined;
-  notFound: Filter | undefined;
+  onError: { handler: ErrorHandler; reads: Reads } | undefined;
+  notFound: { handler: Filter; reads: Reads } | undefined;
   /** With `enableDocs`, its two routes. */
   docs: RouteTable | undefined;
   /** A function for each open WebSocket and event stream, which ends it. */

@@ -3,6 +3,7 @@ import type { Awaitable } from "../_internal/awaitable.ts";
 import { guardedLogger, type Logger } from "../_internal/logger.ts";
 import type { Cache } from "../cache/mod.ts";
 import type { Config } from "../config/mod.ts";
+import { readsOf } from "./_late_reads.ts";
 import { findConfig, loadParts } from "./_parts.ts";
 import { Runner } from "./_runner.ts";
 import { type Observable, OBSERVE, type Services } from "./_services.ts";
@@ -82,8 +83,8 @@ export async function createApp(options: AppOptions = {}): Promise<App> {
     settings,
     logger,
     table,
-    onError,
-    notFound,
+    onError: undefined,
+    notFound: undefined,
     docs: undefined,
     streams: new Set(),
     reported: new Set(),
@@ -126,8 +127,10 @@ export async function createApp(options: AppOptions = {}): Promise<App> {
       servers.add(server);
       return server;
     },
-    onError: (handler) => void (services.onError = handler),
-    notFound: (handler) => void (services.notFound = handler),
+    onError: (handler) =>
+      void (services.onError = handler && { handler, reads: readsOf(handler, 1) }),
+    notFound: (handler) =>
+      void (services.notFound = handler && { handler, reads: readsOf(handler) }),
     addViewPath(path, sources): Promise<void> {
       const added = loadViews().then((views) => (services.views = views).addPath(path, sources));
       const settled = addingViews = added.catch(() => {}).then(() => {
@@ -148,6 +151,8 @@ export async function createApp(options: AppOptions = {}): Promise<App> {
     [OBSERVE]: (observer) => runner.observe(observer),
     [MOUNTED_AT]: (pattern, outer) => noteMount(table, pattern, outer),
   };
+  if (onError) app.onError(onError);
+  if (notFound) app.notFound(notFound);
   if (settings.enableDocs) services.docs = docsRoutes(app);
   // Bun reads this from `export default app`. Its own limit would overrule `maxMemory`.
   return Object.defineProperty(app, "maxRequestBodySize", { value: Number.MAX_SAFE_INTEGER });

@@ -51,13 +51,10 @@ export interface HttpErrorOptions {
   issues?: readonly FieldIssue[];
 }
 
-/** How much of the stack an error below 500 keeps: where it was made, and who called that. */
-const REFUSAL_FRAMES = 2;
-
 /**
  * An error that answers the request with its status. Below 500 the client sees the message; from
  * 500 up the error is logged, and the message shows only in `dev`. Mistakes in setting up an app,
- * such as a bad pattern, have status 500. Below 500 the stack has only two frames.
+ * such as a bad pattern, have status 500.
  *
  * @example
  * ```ts
@@ -86,14 +83,10 @@ export class HttpError extends Error {
     if (!Number.isInteger(status) || status < 400 || status > 599) {
       throw new RangeError(`An HttpError needs a status from 400 to 599, not ${status}`);
     }
-    // A refusal is routine, and a full stack trace would be a third of such a request's time.
-    const frames: unknown = Reflect.get(Error, "stackTraceLimit");
-    const isCut = status < 500 && Number(frames) > REFUSAL_FRAMES;
-    const text = String(message ?? reasonPhrase(status));
-    const details = "cause" in options ? { cause: options.cause } : undefined;
-    if (isCut) Reflect.set(Error, "stackTraceLimit", REFUSAL_FRAMES);
-    super(text, details);
-    if (isCut) Reflect.set(Error, "stackTraceLimit", frames);
+    super(
+      message ?? reasonPhrase(status),
+      "cause" in options ? { cause: options.cause } : undefined,
+    );
     this.status = status;
     this.code = options.code ?? "http_error";
     this.headers = new Headers(options.headers);

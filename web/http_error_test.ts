@@ -96,11 +96,3 @@ Deno.test("a failed page doesn't keep the headers that would have caches store i
   const { headers } = await ask(app, "/");
   assert.deepEqual([headers.get("cache-control"), headers.get("etag")], ["no-store", null]);
 });
-
-Deno.test("a refusal keeps the top of its stack, and leaves other errors theirs", () => {
-  const nested = (depth, make) => depth === 0 ? make() : nested(depth - 1, make);
-  const framesOf = (make) => nested(9, make).stack.match(/^ +at .*http_error_test/gm).length;
-  assert.equal(framesOf(() => new HttpError(404)), 2);
-  assert.equal(framesOf(() => new HttpError(500)), 10);
-  assert.equal(framesOf(() => new Error()), 10);
-});
