@@ -15,6 +15,13 @@ import type { MiddlewareEntry } from "./routing/_table.ts";
 /** Gives the response that goes to the client. It neither throws nor rejects. */
 type Respond = (ctx: RequestContext, pipeline: Pipeline) => Awaitable<Response>;
 
+/** What becomes of the answer of the steps. */
+type Outlet = (ctx: RequestContext, answer: Awaitable<Response>) => Awaitable<Response>;
+
+const toCaller: Outlet = (_, answer) => answer;
+const toClient: Outlet = (ctx, answer) =>
+  isPromise(answer) ? sendLater(ctx, answer) : send(ctx, answer);
+
 /** A POST that became a GET would pass without an XSRF token. */
 const OVERRIDES = ["PUT", "PATCH", "DELETE"];
 
@@ -59,12 +66,12 @@ export class Runner {
 }
 
 function respond(ctx: RequestContext, pipeline: Pipeline): Awaitable<Response> {
-  const { serverTimeOut, methodOverride } = ctx.services.settings;
+  const { settings: { serverTimeOut, methodOverride }, table } = ctx.services;
   if (serverTimeOut > 0) ctx.lifetime.limitTo(serverTimeOut * 1000);
-  const answer = methodOverride && ctx.method === "POST"
-    ? runWithOverride(ctx, pipeline)
-    : runMiddleware(ctx, pipeline, 0);
-  return isPromise(answer) ? sendLater(ctx, answer) : send(ctx, answer);
+  if (methodOverride && ctx.method === "POST") return toClient(ctx, runWithOverride(ctx, pipeline));
+  // With nothing around them, steps that wait can send their answer without one more promise.
+  if (table.middleware.length === 0) return runSteps(ctx, pipeline, 0, toClient);
+  return toClient(ctx, runMiddleware(ctx, pipeline, 0));
 }
 
 /** Takes the method from `_method`, before any of the app's code sees it. */
@@ -75,7 +82,7 @@ function runWithOverride(ctx: RequestContext, pipeline: Pipeline): Promise<Respo
     const method = String(sent ?? ctx.query("_method")).toUpperCase();
     if (OVERRIDES.includes(method)) ctx.method = method;
     return runMiddleware(ctx, pipeline, 0);
-  }, (error) => recover(error, ctx, pipeline, 0));
+  }, (error) => recover(error, ctx, pipeline));
 }
 
 /** Runs the middleware from `index` on, and the steps inside the last of it. */
@@ -139,15 +146,20 @@ function lateLogger(ctx: RequestContext): (error: unknown) => void {
 }
 
 /** Runs the steps from `index` on. The pipeline is passed along, as a filter may be added midway. */
-function runSteps(ctx: RequestContext, pipeline: Pipeline, index: number): Awaitable<Response> {
+function runSteps(
+  ctx: RequestContext,
+  pipeline: Pipeline,
+  index: number,
+  outlet = toCaller,
+): Awaitable<Response> {
   ctx.nextStep = index;
   try {
     const pending = advance(ctx, pipeline);
-    if (pending) return resumeAfter(pending, ctx, pipeline);
+    if (pending) return resumeAfter(pending, ctx, pipeline, outlet);
   } catch (error) {
-    return recover(error, ctx, pipeline, ctx.nextStep);
+    return outlet(ctx, recover(error, ctx, pipeline));
   }
-  return conclude(ctx);
+  return outlet(ctx, conclude(ctx));
 }
 
 /** Runs steps until one has to be waited for, and gives its promise. */
@@ -163,6 +175,7 @@ async function resumeAfter(
   pending: Promise<unknown> | undefined,
   ctx: RequestContext,
   pipeline: Pipeline,
+  outlet: Outlet,
 ): Promise<Response> {
   try {
     for (; pending; pending = advance(ctx, pipeline)) {
@@ -171,9 +184,9 @@ async function resumeAfter(
       if (result !== undefined && result instanceof Response) ctx.response = result;
     }
   } catch (error) {
-    return recover(error, ctx, pipeline, ctx.nextStep);
+    return outlet(ctx, recover(error, ctx, pipeline));
   }
-  return conclude(ctx);
+  return outlet(ctx, conclude(ctx));
 }
 
 function conclude(ctx: RequestContext): Awaitable<Response> {
@@ -186,9 +199,9 @@ function recover(
   error: unknown,
   ctx: RequestContext,
   pipeline: Pipeline,
-  index: number,
 ): Awaitable<Response> {
-  return andThen(fail(ctx, error), () => runSteps(ctx, pipeline, Math.max(index, pipeline.finish)));
+  const index = Math.max(ctx.nextStep, pipeline.finish);
+  return andThen(fail(ctx, error), () => runSteps(ctx, pipeline, index));
 }
 
 function fail(ctx: RequestContext, error: unknown): Awaitable<Response> {
