@@ -27,6 +27,8 @@ const JSON_BODY = {
 };
 const WORKS: Record<string, Work> = {
   json: { title: "JSON with a parameter", path: "/api/resource25/items/42" },
+  // A handler that passes `ctx` on makes Waggle keep the request's headers and address.
+  passed: { title: "the same, with ctx passed to a helper", path: "/passed/42" },
   headers: {
     title: "a query value, a cookie and a header",
     path: "/search?page=2&q=bees",
@@ -136,7 +138,8 @@ for (const [runtime, { command: [program, ...args], fastest }] of chosen(RUNTIME
     // The first round only warms up.
     for (const { rate } of rivals) await rate();
     for (let round = 0; round < ROUNDS; round++) {
-      for (const { rate, rates } of rivals) rates.push(await rate());
+      const order = round % 2 === 0 ? rivals : rivals.toReversed();
+      for (const { rate, rates } of order) rates.push(await rate());
     }
     for (const { name, rates } of peers) {
       // Ratios are taken within each round, because the machine's speed drifts between rounds.

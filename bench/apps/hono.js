@@ -30,6 +30,8 @@ for (let i = 0; i < ROUTES / 2; i++) {
   app.get(`/api/resource${i}/list`, (c) => c.text("list"));
   app.get(`/api/resource${i}/items/:id`, (c) => c.json({ id: c.req.param("id") }));
 }
+const item = (c) => c.json({ id: c.req.param("id") });
+app.get("/passed/:id", (c) => item(c));
 app.get("/search", (c) => {
   c.header("x-theme", getCookie(c, "theme"));
   return c.text(c.req.query("q"));

@@ -18,6 +18,8 @@ for (let i = 0; i < ROUTES / 2; i++) {
   app.get(`/api/resource${i}/list`, (ctx) => ctx.text("list"));
   app.get(`/api/resource${i}/items/:id`, (ctx) => ctx.json({ id: ctx.params.id }));
 }
+const item = (ctx) => ctx.json({ id: ctx.params.id });
+app.get("/passed/:id", (ctx) => item(ctx));
 app.get("/search", (ctx) => {
   ctx.headers.set("x-theme", ctx.cookie("theme"));
   return ctx.text(ctx.query("q"));
