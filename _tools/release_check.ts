@@ -35,8 +35,8 @@ function redirected(release: string): ReturnType<typeof tempDir> {
   }
   const imports = { ...config.imports, ...denoJson(root).imports };
   writeFileSync(dir.join("deno.json"), JSON.stringify({ ...config, imports }));
-  // The first release had no test runner.
-  for (const name of ["deno.lock", "_tools/run_tests.ts", "_tools/programs.ts"]) {
+  // The first release had no test runner, so the checkout lends its own, with what that reads.
+  for (const name of ["deno.lock", "package.json", "_tools/run_tests.ts", "_tools/programs.ts"]) {
     cpSync(join(root, name), dir.join(name));
   }
   return dir;
