@@ -69,7 +69,7 @@ function findRoute(ctx: RequestContext): undefined {
   if (ctx.dispatched) return;
   const { method, requestPath } = ctx;
   const { table, docs } = ctx.services;
-  let route = table.match(method, requestPath, ctx.params);
+  let route = ctx.literal?.targets.get(method) ?? table.match(method, requestPath, ctx.params);
   // The docs give way only to a route of the app that has just their path.
   if (docs && route?.names.length !== 0) route = docs.match(method, requestPath, {}) ?? route;
   if (route === undefined) return;

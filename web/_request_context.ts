@@ -33,6 +33,7 @@ import { type Action, actionFor, actionOf } from "./controller.ts";
 import { HttpError, invalidArgument } from "./http_error.ts";
 import { mayHaveBody, RequestBody } from "./input/_body.ts";
 import type { Fields, FormPart, ReadPartsOptions } from "./input/types.ts";
+import type { LiteralPath } from "./routing/_literal_paths.ts";
 import { mountOf } from "./routing/_mount.ts";
 import { parseRequestPath, queryOf, queryValue, type RequestPath } from "./routing/_path.ts";
 import type { Author, Route } from "./routing/_table.ts";
@@ -62,6 +63,7 @@ export class RequestContext implements PartContext {
   /** What the server passed beside the request. */
   readonly serverInfo: ServerInfo | undefined;
   readonly services: Services;
+  readonly literal: LiteralPath<Route> | undefined;
   readonly requestPath: RequestPath;
   matched: Route | undefined = undefined;
   /** What `dispatch` chose in place of a route's handler. */
@@ -113,7 +115,9 @@ export class RequestContext implements PartContext {
     this.original = request;
     this.serverInfo = serverInfo as ServerInfo | undefined;
     this.services = services;
-    this.requestPath = parseRequestPath(request.url, services.table.caseSensitive);
+    const { url } = request;
+    this.literal = services.table.literals.at(url);
+    this.requestPath = this.literal?.path ?? parseRequestPath(url, services.table.caseSensitive);
   }
 
   get request(): Request {

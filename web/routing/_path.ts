@@ -45,9 +45,9 @@ const HASH_BITS = 0x3fffffff;
  * Routes are found by this. Each segment of a request is a new string, which a `Map` would hash by
  * a call into the engine: under load, those calls were the dearest part of routing.
  */
-export function hashOf(key: string): number {
+export function hashOf(text: string, start = 0, end = text.length): number {
   let hash = 0;
-  for (let at = 0; at < key.length; at++) hash = (hash * 31 + key.charCodeAt(at)) & HASH_BITS;
+  for (let at = start; at < end; at++) hash = (hash * 31 + text.charCodeAt(at)) & HASH_BITS;
   return hash;
 }
 
@@ -100,7 +100,7 @@ export function queryValue(url: string, name: string): string | undefined {
 }
 
 /** Where a URL's path begins. The search starts past the slashes of either scheme. */
-function pathStart(url: string): number {
+export function pathStart(url: string): number {
   // Bun gives only the path of a request with no `Host`, as health checks over HTTP/1.0 often are.
   if (url.charCodeAt(0) === SLASH) return 0;
   const start = url.indexOf("/", "https://".length);
@@ -167,5 +167,5 @@ function normalise(url: string, start: number, caseSensitive: boolean): RequestP
   const keys = caseSensitive ? segments : segments.map(foldCase);
   const text = "/" + keys.map((key) => key.replace(KEPT_ESCAPED, encodeURIComponent)).join("/");
   const splat = joinSegments(segments, 0, segments.length);
-  return { segments, keys, hashes: keys.map(hashOf), text, splat, fault };
+  return { segments, keys, hashes: keys.map((key) => hashOf(key)), text, splat, fault };
 }

@@ -12,7 +12,8 @@ import type {
   Valid,
 } from "../context.ts";
 import type { RequestBody } from "../input/_body.ts";
-import type { RequestPath } from "./_path.ts";
+import { LiteralPaths } from "./_literal_paths.ts";
+import { type RequestPath, spellPath } from "./_path.ts";
 import { namesOf, parsePattern, type Segment } from "./_pattern.ts";
 import { ANY_METHOD, RouteTree } from "./_tree.ts";
 
@@ -147,11 +148,13 @@ export class RouteTable {
   readonly mounted = new Map<Route, RouteTable>();
   /** Where the app was first mounted, if that is a fixed path. */
   mountedAt: { prefix: string; outer: RouteTable } | undefined;
+  readonly literals: LiteralPaths<Route>;
   readonly #tree: RouteTree<Route>;
   readonly #methods = new Set(["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"]);
 
   constructor(caseSensitive: boolean) {
     this.caseSensitive = caseSensitive;
+    this.literals = new LiteralPaths(caseSensitive);
     this.#tree = new RouteTree(caseSensitive);
   }
 
@@ -172,7 +175,10 @@ export class RouteTable {
       isMount: target.isMount ?? false,
       isAuto: target.isAuto ?? false,
     }));
-    this.#tree.add(pattern, new Map(routes.map((route) => [route.method, route])));
+    const byMethod = new Map(routes.map((route) => [route.method, route]));
+    this.#tree.add(pattern, byMethod);
+    const texts = segments.map((step) => step.kind === "literal" ? step.text : "");
+    if (!texts.includes("")) this.literals.add(spellPath(texts), byMethod);
     this.routes.push(...routes);
     for (const { method } of routes) if (method !== ANY_METHOD) this.#methods.add(method);
   }
