@@ -3,7 +3,7 @@ import { quote } from "../../_internal/logger.ts";
 import { HttpError } from "../http_error.ts";
 import { copyRequest, mayHaveBody } from "../input/_body.ts";
 import { spellPath } from "./_path.ts";
-import { isOptional, parsePattern } from "./_pattern.ts";
+import { isOptional, literalTexts, parsePattern } from "./_pattern.ts";
 import type { Route, RoutedContext, RouteTable } from "./_table.ts";
 
 /** The key of the method by which an app learns that it was mounted. */
@@ -32,10 +32,10 @@ export function mountOf(request: Request & { [MOUNT]?: Mount }): Mount | undefin
 /** Notes the mount that `outer` has just added. The first fixed one serves links outside a request. */
 export function noteMount(table: RouteTable, pattern: string, outer: RouteTable): void {
   outer.mounted.set(outer.routes[outer.routes.length - 1], table);
-  const texts = parsePattern(pattern).map((step) => step.kind === "literal" ? step.text : "");
+  const texts = literalTexts(parsePattern(pattern));
   let above: RouteTable | undefined = outer;
   while (above && above !== table) above = above.mountedAt?.outer;
-  if (texts.includes("") || above === table) return;
+  if (!texts || above === table) return;
   table.mountedAt ??= { prefix: prefixOf(texts), outer };
 }
 

@@ -57,6 +57,12 @@ export function isOptional(segment: Segment): boolean {
   return "optional" in segment && segment.optional;
 }
 
+/** The texts of a pattern's segments, if all of them are literal. */
+export function literalTexts(segments: readonly Segment[]): string[] | undefined {
+  const literals = segments.filter((segment) => segment.kind === "literal");
+  return literals.length === segments.length ? literals.map(({ text }) => text) : undefined;
+}
+
 /** Parses a pattern, or throws an error that says what is wrong with it. */
 export function parsePattern(pattern: string): Segment[] {
   try {

@@ -14,7 +14,7 @@ import type {
 import type { RequestBody } from "../input/_body.ts";
 import { LiteralPaths } from "./_literal_paths.ts";
 import { type RequestPath, spellPath } from "./_path.ts";
-import { namesOf, parsePattern, type Segment } from "./_pattern.ts";
+import { literalTexts, namesOf, parsePattern, type Segment } from "./_pattern.ts";
 import { ANY_METHOD, RouteTree } from "./_tree.ts";
 
 /** The filter positions, in the order in which they run. */
@@ -177,8 +177,8 @@ export class RouteTable {
     }));
     const byMethod = new Map(routes.map((route) => [route.method, route]));
     this.#tree.add(pattern, byMethod);
-    const texts = segments.map((step) => step.kind === "literal" ? step.text : "");
-    if (!texts.includes("")) this.literals.add(spellPath(texts), byMethod);
+    const texts = literalTexts(segments);
+    if (texts) this.literals.add(spellPath(texts), byMethod);
     this.routes.push(...routes);
     for (const { method } of routes) if (method !== ANY_METHOD) this.#methods.add(method);
   }
