@@ -46,8 +46,8 @@ function eventsFor({ ctx, hooks, protocol, maxMessage }: Accepted): SocketEvents
   /** How we closed it. Runtimes differ in what they report of that. */
   let closedWith: [code: number, reason: string] | undefined;
   let isOpen = false;
-  /** Set while an asynchronous `open` is at work. */
-  let opening: Promise<unknown> | undefined;
+  /** While an asynchronous `open` is at work, the hooks that wait for it. */
+  let waiting: (() => unknown)[] | undefined;
 
   const socket: ServerSocket = {
     protocol,
@@ -83,15 +83,21 @@ function eventsFor({ ctx, hooks, protocol, maxMessage }: Accepted): SocketEvents
       fail(error);
     }
   };
-  const afterOpen = (hook: () => unknown): void =>
-    void (opening?.then(() => run(hook)) ?? run(hook));
+  const afterOpen = (hook: () => unknown): void => void (waiting ? waiting.push(hook) : run(hook));
+  // They all run in one go, so that no later event can get in ahead of one.
+  const runWaiting = (): void => {
+    for (const hook of waiting ?? []) run(hook);
+    waiting = undefined;
+  };
 
   return {
     open(opened): void {
       raw = opened;
       isOpen = true;
       forget = endOnClose(ctx, () => socket.close(GOING_AWAY));
-      opening = run(() => hooks.open?.(socket))?.then(() => opening = undefined);
+      const opening = run(() => hooks.open?.(socket));
+      if (opening) waiting = [];
+      opening?.then(runWaiting);
     },
     message(data): void {
       if (isLarger(data, maxMessage)) socket.close(TOO_BIG);
