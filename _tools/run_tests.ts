@@ -55,13 +55,17 @@ function parseArgs(args: string[]): { paths: string[]; flags: string[] } {
 const secondsSince = (began: number): string =>
   `${((performance.now() - began) / 1000).toFixed(1)} s`;
 
-/** Prints a line for each file, and the whole output of those that fail. Returns the exit code. */
+/**
+ * Prints a line for each file, and then the whole output of those that failed: a log that is cut
+ * short keeps its end. Returns the exit code.
+ */
 async function runAll(files: string[], flags: string[], jobs: number): Promise<number> {
   const rank = (file: string): number => SLOW.includes(file) ? SLOW.indexOf(file) : SLOW.length;
   const queue = files.toSorted().sort((a, b) => rank(a) - rank(b));
   const began = performance.now();
   const totals = { passed: 0, failed: 0, ignored: 0 };
   const failures: string[] = [];
+  const reports: string[] = [];
 
   async function runFile(file: string): Promise<void> {
     const began = performance.now();
@@ -82,13 +86,14 @@ async function runAll(files: string[], flags: string[], jobs: number): Promise<n
       for (const line of output.match(/^.* \.\.\. ignored/gm) ?? []) console.log(`       ${line}`);
     } else {
       failures.push(file);
-      console.log(`${output}\n${file} ended with ${status}\n`);
+      reports.push(`\n${output}\n${file} ended with ${status}`);
     }
   }
 
   await Promise.all(Array.from({ length: jobs }, async () => {
     for (let file; (file = queue.shift());) await runFile(file);
   }));
+  for (const report of reports) console.log(report);
   const counts = Object.entries(totals).map(([kind, count]) => `${count} ${kind}`).join(" | ");
   const verdict = failures.length > 0 ? "FAILED" : "ok";
   console.log(`\n${verdict} | ${files.length} files | ${counts} (${secondsSince(began)})`);
