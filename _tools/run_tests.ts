@@ -56,6 +56,14 @@ const secondsSince = (began: number): string =>
   `${((performance.now() - began) / 1000).toFixed(1)} s`;
 
 /**
+ * Deno installs esbuild at its first `deno bundle`, and of several that begin together some fail.
+ * So one goes ahead of the tests. If it fails, the tests that need it will say why.
+ */
+async function installBundler(): Promise<void> {
+  await start(Deno.execPath(), ["bundle", "_tools/programs.ts"], { cwd: root }).exited;
+}
+
+/**
  * Prints a line for each file, and then the whole output of those that failed: a log that is cut
  * short keeps its end. Returns the exit code.
  */
@@ -90,6 +98,7 @@ async function runAll(files: string[], flags: string[], jobs: number): Promise<n
     }
   }
 
+  await installBundler();
   await Promise.all(Array.from({ length: jobs }, async () => {
     for (let file; (file = queue.shift());) await runFile(file);
   }));
