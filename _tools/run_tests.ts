@@ -6,7 +6,7 @@ import { existsSync, readdirSync, statSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { join, relative, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
-import { start } from "./programs.ts";
+import { run, start } from "./programs.ts";
 
 /** These start first, so that the run doesn't end with one of them alone. Add any that takes 20 s. */
 const SLOW = [
@@ -60,7 +60,7 @@ const secondsSince = (began: number): string =>
  * So one goes ahead of the tests. If it fails, the tests that need it will say why.
  */
 async function installBundler(): Promise<void> {
-  await start(Deno.execPath(), ["bundle", "_tools/programs.ts"], { cwd: root }).exited;
+  await run(Deno.execPath(), ["bundle", "_tools/programs.ts"], { cwd: root }).catch(() => {});
 }
 
 /**
@@ -72,8 +72,7 @@ async function runAll(files: string[], flags: string[], jobs: number): Promise<n
   const queue = files.toSorted().sort((a, b) => rank(a) - rank(b));
   const began = performance.now();
   const totals = { passed: 0, failed: 0, ignored: 0 };
-  const failures: string[] = [];
-  const reports: string[] = [];
+  const failures: { file: string; output: string; status: number | string }[] = [];
 
   async function runFile(file: string): Promise<void> {
     const began = performance.now();
@@ -93,8 +92,7 @@ async function runAll(files: string[], flags: string[], jobs: number): Promise<n
       // The name of a skipped test says which program to install.
       for (const line of output.match(/^.* \.\.\. ignored/gm) ?? []) console.log(`       ${line}`);
     } else {
-      failures.push(file);
-      reports.push(`\n${output}\n${file} ended with ${status}`);
+      failures.push({ file, output, status });
     }
   }
 
@@ -102,12 +100,15 @@ async function runAll(files: string[], flags: string[], jobs: number): Promise<n
   await Promise.all(Array.from({ length: jobs }, async () => {
     for (let file; (file = queue.shift());) await runFile(file);
   }));
-  for (const report of reports) console.log(report);
+  for (const { file, output, status } of failures) {
+    console.log(`\n${output}\n${file} ended with ${status}`);
+  }
   const counts = Object.entries(totals).map(([kind, count]) => `${count} ${kind}`).join(" | ");
   const verdict = failures.length > 0 ? "FAILED" : "ok";
   console.log(`\n${verdict} | ${files.length} files | ${counts} (${secondsSince(began)})`);
-  if (failures.length > 0) console.log(`To run them again: deno task test ${failures.join(" ")}`);
-  return failures.length > 0 ? 1 : 0;
+  if (failures.length === 0) return 0;
+  console.log(`To run them again: deno task test ${failures.map(({ file }) => file).join(" ")}`);
+  return 1;
 }
 
 /** Leaves the terminal to `deno test`, which shows each test as it runs. */
