@@ -96,8 +96,9 @@ function eventsFor({ ctx, hooks, protocol, maxMessage }: Accepted): SocketEvents
       isOpen = true;
       forget = endOnClose(ctx, () => socket.close(GOING_AWAY));
       const opening = run(() => hooks.open?.(socket));
-      if (opening) waiting = [];
-      opening?.then(runWaiting);
+      if (!opening) return;
+      waiting = [];
+      opening.then(runWaiting);
     },
     message(data): void {
       if (isLarger(data, maxMessage)) socket.close(TOO_BIG);
